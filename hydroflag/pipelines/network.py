@@ -79,4 +79,4 @@ def run_network(
         if report:
             _ = committed | "Report" >> WriteNetworkReport(folder, job.run_id)
         batch.run_to_end(job.pipeline, lambda: _progress(job), on_progress)
-        return folder.summary() if folder.holds(job.run_id) else read_summary(outcome_path(staging))
+        return folder.holds(job.run_id) or read_summary(outcome_path(staging))

@@ -155,7 +155,7 @@ def _dates_across(filled: list[_Line], separators: str) -> Header | None:
     """A line that is mostly dates, above rows of its width that have none."""
     for separator, at in product(separators.strip(" "), range(min(len(filled) - 1, 5))):
         cells, below = (split_line(text, separator) or [] for _, text in filled[at : at + 2])
-        dated = len(cells) == len(below) and sum(map(looks_like_date, cells))
+        dated = len(trimmed(below)) <= len(cells) <= len(below) and sum(map(looks_like_date, cells))
         if dated > max(3, len(cells) / 2) and not any(map(looks_like_date, below)):
             line = filled[at].number
             return Header(cells, separator, len(cells) - 1, line, line + 1)

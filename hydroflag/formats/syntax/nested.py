@@ -125,8 +125,8 @@ def _rows(node: Any, headings: object) -> list[Any] | None:
         return None
     if len(node) > 1 and all(map(_is_time, list(node)[:_SAMPLE])):
         return [{"time": k} | (v if isinstance(v, dict) else {"value": v}) for k, v in node.items()]
-    if len(node) > 1 and all(map(str.isdigit, node)):
-        return _rows(list(node.values()), None)
+    if len(numbered := [cell for key, cell in node.items() if key.isdigit()]) > len(node) / 2 > 0.5:
+        return _rows(numbered, None)
     return _from_columns(node)
 
 

@@ -9,7 +9,7 @@ from io import IncrementalNewlineDecoder
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
-from charset_normalizer import from_bytes
+from charset_normalizer import CharsetMatches, from_bytes
 
 from hydroflag.schemas.errors import NoTableError, UnreadableError
 
@@ -92,18 +92,25 @@ def encoding_of(stream: BinaryIO) -> str:
     if len(start) >= BLOCK_BYTES:  # the block may end inside a character
         start = start[: next((n for n in range(len(start), 0, -2) if start[n - 1] < 128), 0)]
     matches = from_bytes(start.replace(_ZEROS, b""), cp_isolation=_ENCODINGS, threshold=100)
-    # The library ranks by likeness to prose, which `≤` among numbers lacks. So after UTF-16, which
-    # has zeros, any text that is valid UTF-8 is that.
-    wide = [m.encoding for m in [*matches][:1] if "utf_16" in m.encoding and b"\0" in start]
-    fitting = {m.encoding for m in matches if m.encoding == "utf_8" or m.chaos < 1}
-    if not (ranked := wide or [name for name in ("utf_8", "cp1252") if name in fitting]):
+    if not (encoding := _preferred(matches, has_zeros=b"\0" in start)):
         likely = from_bytes(start[:_HEAD_BYTES], cp_isolation=_OTHER_ENCODINGS).best()
         raise NoTableError(
             "the file is binary, or is text in another encoding than UTF-8, UTF-16 or"
             " Windows-1252, which --encoding can name",
             encoding=likely.encoding if likely else "WHICH",
         )
-    return ranked[0]
+    return encoding
+
+
+def _preferred(matches: CharsetMatches, has_zeros: bool) -> str | None:
+    """Choose UTF-16 if it ranks first, then UTF-8 if the text is valid in it, then Windows-1252.
+
+    The library ranks by likeness to prose, which `≤` among numbers lacks.
+    """
+    if has_zeros and (best := matches.best()) and "utf_16" in best.encoding:
+        return best.encoding
+    fitting = {m.encoding for m in matches if m.encoding == "utf_8" or m.chaos < 1}
+    return next((name for name in ("utf_8", "cp1252") if name in fitting), None)
 
 
 def text_blocks(stream: BinaryIO, encoding: str) -> Iterator[TextBlock]:

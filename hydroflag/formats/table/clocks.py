@@ -22,6 +22,10 @@ _SPELLINGS = (
     (r"(?i)(:\d\d) ?(?:uhr|uur|hrs|h)$", r"\1"),
     (r"(^| )([0-2]\d)([0-5]\d) (UTC|GMT)$", r"\1\2:\3 \4"),
     (r"(\d:\d\d:\d\d):(\d{3})$", r"\1.\2"),
+    (r"((?:^|[ T])\d\d?):(\d:\d)", r"\1:0\2"),  # home-built loggers write 9:5:0
+    (r"(\d:\d\d):(\d)( |$)", r"\1:0\2\3"),
+    (r"(^| )(\d\d?) ?([AaPp][Mm])\b", r"\1\2:00 \3"),
+    (r"(^| )[Nn]oon\b", r"\112:00"),
     (r"(^| )(\d\d?)\.(\d\d)\.(\d\d(?:\.\d+)? [AP]M)$", r"\1\2:\3:\4"),
 )
 _ANY_SPELLING = "|".join(f"(?:{pattern})" for pattern, _ in _SPELLINGS)

@@ -15,7 +15,10 @@ from hydroflag.formats.table.time_columns import read_stamps
 
 SAMPLE_ROWS = 200
 MAX_CANDIDATES = 30
-_CLOCK = r"^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp](\.?[Mm]\.?)?)?$"
+_CLOCK = (
+    r"^\d\d?(:\d\d|:\d\d?:\d\d?([.,]\d+)?)( ?[AaPp](\.?[Mm]\.?)?)?( [A-Z]{3,4})?$"
+    r"|^\d\d? ?[AP]M\b"
+)
 _DECIMAL = re.compile(r" *-?\d+[.,]\d+")
 PAST_MIDNIGHT = r"[ T](0?[1-9]|[12]\d):|:(0[1-9]|[1-5]\d)"
 

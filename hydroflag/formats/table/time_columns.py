@@ -25,10 +25,7 @@ from hydroflag.formats.table.zones import (
 )
 from hydroflag.schemas.times import SECOND
 
-_TIME_OF_DAY = (
-    r"^(\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[A-Za-z. ]+)?( ?[+–-] ?[\d:]+)?"
-    r"|[\d.h]{1,8}|\d\d? ?[AaPp][Mm])$"
-)
+_TIME_OF_DAY = r"^(\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[A-Za-z. ]+)?( ?[+–-] ?[\d:]+)?|[\d.h]{1,8})$"
 _AT_MIDNIGHT = "Dates with no time of day were read as their midnight."
 _MIDNIGHT = r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$"
 # The date that spreadsheets, R and Python give to a time of day that has none.

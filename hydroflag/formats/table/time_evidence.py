@@ -33,7 +33,7 @@ from hydroflag.schemas.times import DAY, MINUTE, SECOND
 
 _MAYBE_ZONE = ("zone", "offset", "timeoffset")
 _ZONE = r"^((UTC|GMT)?[+-]\d\d?:\d\d|(UTC|GMT)([+-]\d\d?)?|[A-Z]{1,2}[SD]T|CES?T|MES?Z)$"
-CLERICAL = re.compile("(?i)creat|modif|updat|export|download|upload|entered|receiv|analy")
+CLERICAL = re.compile("(?i)creat|modif|updat|export|download|upload|entered|receiv|analy|verif")
 _MAYBE_EPOCH = re.compile(r"ts|t|column1|.*(time|stamp|unix|epoch).*")
 _MONTH_HEADINGS = ("month", "yearmonth", "monthyear", "period", "monat", "maand", "mois", "mes")
 YEAR, _MONTH, _DAY = r"^(1[89]|2[01])\d\d$", r"^(0?[1-9]|1[0-2])$", r"^(0?[1-9]|[12]\d|3[01])$"
@@ -88,8 +88,8 @@ def fuller_time(chunk: Chunk, time: dict[str, int], series: list[int]) -> dict[s
         and holds_pattern(column, PAST_MIDNIGHT)
     ):
         return time
-    if holds_clocks(column) or holds_pattern(column, r"^\d\d?([.h][0-5]\d|:?\d\d [A-Z]{3,4})$"):
-        dates = (i for i in beside if holds_dates(chunk.columns[i]))
+    if holds_clocks(column) or holds_pattern(column, r"^\d\d?([.h][0-5]\d|\d\d [A-Z]{3,4})$"):
+        dates = (i for i in [*beside, *others] if holds_dates(chunk.columns[i]))
         return next(({"date": i, "time": own} for i in dates), time)
     dated = holds_dates(column) or holds_pattern(column, _DATE_ONLY)
     if dated and not matches(sample_of(column), PAST_MIDNIGHT).any():
