@@ -21,6 +21,7 @@ from hydroflag.formats.table.cells import valid_text
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.companions import with_units_taken_out
 from hydroflag.formats.table.dates import looks_like_date
+from hydroflag.formats.table.filling import filled_down
 from hydroflag.formats.table.names import Role, classify
 from hydroflag.formats.table.reader import TableReader
 from hydroflag.formats.table.starts import with_whole_times
@@ -53,7 +54,8 @@ def open_part(part: Member, options: ReadOptions) -> tuple[str, TableReader]:
     found = plain.FORMAT if stated else plugin or _format_of(source)
 
     def tables() -> Iterator[Chunk]:
-        for chunk in found.chunks(source):
+        raw, to_fill = found.chunks(source), options.layout.fill_down
+        for chunk in filled_down(raw, to_fill) if to_fill else raw:
             pieces = with_units_taken_out(_with_partitions(chunk, part.name)).parts()
             yield from pieces if options.columns.value else (turned(own, start) for own in pieces)
 

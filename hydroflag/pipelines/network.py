@@ -79,4 +79,5 @@ def run_network(
         if report:
             _ = committed | "Report" >> WriteNetworkReport(folder, job.run_id)
         batch.run_to_end(job.pipeline, lambda: _progress(job), on_progress)
-        return folder.holds(job.run_id) or read_summary(outcome_path(staging))
+        held = folder.holds(job.run_id)
+        return held if isinstance(held, NetworkSummary) else read_summary(outcome_path(staging))

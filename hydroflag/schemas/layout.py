@@ -109,6 +109,7 @@ class StatedLayout(_Sparse):
     encoding: Encoding | None = None
     names: tuple[str, ...] = ()  # one for each column, in place of the header's
     columns: Columns = Columns()
+    fill_down: Names = ()  # the columns in which a blank stands for the cell above it
     time_format: Name | None = None  # as for strptime, with spaces between several columns
     # For times that lack their year or date, or that count from a start.
     start: Annotated[str, BeforeValidator(_start)] | None = None

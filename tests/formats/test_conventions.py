@@ -207,9 +207,9 @@ def test_a_sparse_measurement_among_many_words_is_read(read):
 def test_a_second_record_far_down_a_long_table_is_not_merged(attempt, read, small_blocks):
     small_blocks(512)
     text = "plats,time,h\n" + rows(f"Mill,{ISO},$a", 60) + rows(f"Ford,{ISO},$b", 60)
-    outcome = attempt(text)
+    assert read(text)["station"] == ["Mill"] * 60 + ["Ford"] * 60
+    outcome = attempt(text.replace("Ford", "Mill"))
     assert ("start again" in str(outcome.error), outcome.error.line) == (True, 62)
-    assert {*read(text, **stating(columns={"station": "plats"}))["station"]} == {"Mill", "Ford"}
 
 
 def test_rows_with_no_time_below_a_list_of_channels_get_a_layout(attempt, read):

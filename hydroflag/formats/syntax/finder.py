@@ -12,7 +12,7 @@ from functools import cached_property
 from itertools import pairwise, product, takewhile
 from typing import NamedTuple
 
-from hydroflag.formats.syntax.fitting import fitted_names, with_line_above
+from hydroflag.formats.syntax.fitting import fitted_names, with_lines_above
 from hydroflag.formats.syntax.header import (
     Header,
     is_named_header,
@@ -117,8 +117,8 @@ def header_in(start: bytes, stated: StatedLayout) -> Header:
         stack = [split_line(line, header.separator) or [] for line in lines[: header.line][-9:]]
         facts = facts_over_columns(list(map(trimmed, stack)), header.time_column)
         header = replace(header, facts=facts.over(header.facts))
-        if stack[1:] and not (facts.stations or stated.names):
-            header = replace(header, names=with_line_above(header.names, stack[-2]))
+        if not (facts.stations or stated.names):
+            header = replace(header, names=with_lines_above(header.names, stack[:-1]))
     header = with_rows_below(header, lines[header.first_row_line - 1 :], stated.first_row)
     if header.line and not header.units:
         header = replace(header, units=units_in_legend(lines[: top - 1], header.names))
@@ -251,7 +251,7 @@ def _heading(filled: list[_Line], at: int, separator: str) -> tuple[int, list[st
     while (cells := split_line(text, separator)) is None and end + 1 < min(len(filled), at + 10):
         end += 1
         text += " " + filled[end].text
-    return end, [re.sub(r"^'(.*)'$", r"\1", cell) for cell in cells or []]
+    return end, [re.sub(r"""^(['"])(.*)\1$""", r"\2", cell) for cell in cells or []]
 
 
 def _candidates(filled: list[_Line], run: _Run) -> Iterator[tuple[tuple[object, ...], int, Header]]:
@@ -383,7 +383,9 @@ def _no_header(filled: list[_Line], run: _Run) -> Header:
     width = min(width, max(len(trimmed(row)) for row in rows))
     names = [f"column {number + 1}" for number in range(width)]
     legend = {m[1]: m[2] for _, text in filled[:start] if (m := _LEGEND.fullmatch(text.strip()))}
-    names = [legend.get(str(number), name) for number, name in enumerate(names, 1)]
+    counted = (i for i, cell in enumerate(run.rows[0][:width]) if cell not in (":", "|"))
+    for number, column in enumerate(counted, 1):
+        names[column] = legend.get(str(number), names[column])
     notices = ["The table has no header, so its columns were told by their cells."] * (not legend)
     first_row, time = filled[start].number, max(run.time_column, 0)
     return Header(

@@ -46,15 +46,17 @@ def fitted_names(
     return cells if _is_time(rows, at) and widest > at + 1 else None
 
 
-def with_line_above(names: Sequence[str], above: Sequence[str]) -> Sequence[str]:
-    """Join headings to the words above them, if only that tells them all apart."""
-    if len(above) != len(names) or above[0] or len({*names}) == len(names):
-        return names
-    if any(is_unit(upper) or looks_like_number(upper) for upper in above):
-        return names
-    joined = [f"{upper} {name}".strip() for upper, name in zip(above, names, strict=True)]
-    plain = (classify(a).role is classify(b).role for a, b in zip(names, joined, strict=True))
-    return joined if len({*joined}) == len(joined) and all(plain) else names
+def with_lines_above(names: Sequence[str], lines: Sequence[Sequence[str]]) -> Sequence[str]:
+    """Join headings to the words in the two lines above, if only that tells them all apart."""
+    joined = list(names)
+    for above in reversed(lines[-2:] if len({*names}) < len(names) else []):
+        if len(above) != len(names) or any(is_unit(a) or looks_like_number(a) for a in above[1:]):
+            break
+        joined[1:] = (f"{a} {b}".strip() for a, b in zip(above[1:], joined[1:], strict=True))
+        kept = (not a or classify(a) == classify(b) for a, b in zip(names, joined, strict=True))
+        if len({*joined}) == len(joined) and not above[0] and all(kept):
+            return joined
+    return names
 
 
 def _has_row_name(row: list[str], time: int) -> bool:
@@ -89,8 +91,12 @@ def _spaced_names(
     bare = line.lstrip("#% \t").rstrip()
     clock = next((i for i in range(1, len(row)) if _CLOCK.fullmatch(row[i])), None)
     split = clock if clock and looks_like_date(row[clock - 1]) else None
+    at = names_time(cells) or 0
     if split and len(cells) == len(row) - split - 1 and line.startswith(" " * 15):
         return ["date", "time", *cells]  # only the measurements have headings
+    if len(cells) < len(row) - bool(split) and all(_has_row_name(own, at) for own in rows):
+        named = _spaced_names(cells, line, [own[1:] for own in rows], ())
+        return ["", *named] if named else None
     with_units = re.findall(r"\S+(?: +[(\[][^()\[\]]*[)\]])*", bare)
     for names in (re.split(r"\t+| {2,}", bare), with_units, cells):
         timed = split and split < len(names) and classify(names[split]).role is Role.TIME

@@ -148,6 +148,11 @@ def with_short_rows(header: Header, below: Sequence[str]) -> Header:
     rows = [split_line(line, separator) or [] for line in below]
     rows = [row for row in rows if len(row) > time and re.search(r"\d", row[time])]
     short = [len(row) for row in rows if len(row) < named]
+    if separator != " " and 2 * len(short) > len(rows):
+        usual = Counter(short).most_common(1)[0][0]
+        beyond = [cell for row in rows for cell in row[usual:]]
+        if not "".join(header.names[usual:][:1]) and not any(map(looks_like_number, beyond)):
+            return replace(header, least=usual)  # notes stand beside the first rows
     last = [row[named - 1] for row in rows if len(row) >= named]
     if not all(last) or len(short) < max(2, len(rows) / 50):
         return header

@@ -203,7 +203,9 @@ def _runs(node: Any, around: dict[str, str], key: str, headings: object = None) 
         headings = next(named, None)
         if isinstance(headings, list) and isinstance(units := node.get("columnUnits"), list):
             pairs = zip(headings, units, strict=False)
-            headings = [f"{name} [{unit}]" if unit else name for name, unit in pairs]
+            headings = [
+                name if unit in (None, "", "1") else f"{name} [{unit}]" for name, unit in pairs
+            ]
         keyed = ((key if k in _WRAPPERS and key else k, cell) for k, cell in node.items())
         inner = [
             run

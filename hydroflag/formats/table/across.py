@@ -62,7 +62,10 @@ def _across(names: tuple[str, ...]) -> _Across | None:
             continue
         marks = (other for name, other in groups.items() if classify(name).role is Role.FLAG)
         flags = next((other for other in marks if other is not own and [*other] == [*own]), {})
-        return _Across(part, labels, "" if bare else stem, [*own.values()], [*flags.values()])
+        after = [column + 1 for column in own.values()]
+        unnamed = after[-1] < len(names) and not any(names[column] for column in after)
+        marks_at = after if unnamed and not flags else [*flags.values()]
+        return _Across(part, labels, "" if bare else stem, [*own.values()], marks_at)
     return None
 
 
@@ -74,9 +77,10 @@ def turned(chunk: Chunk, start: str | None) -> Chunk:
     others = [i for i in range(len(roles)) if i not in (*across.values, *across.flags)]
     # A daily mean or a count beside the hours is no part of the series.
     kept = [i for i in others if roles[i] is not Role.OTHER or holds_text(chunk.columns[i])]
-    # A number before the date may be a code that tells the rows apart.
+    # A number before the date, or a 0 or 1, may be a code that tells the rows apart.
     first = names_time(list(chunk.names)) or 0
-    codes = [i for i in others if i < first and i not in kept]
+    switches = (i for i in others if matches(as_strings(chunk.columns[i]), "^[01]$").all())
+    codes = [i for i in {*range(first), *switches} if i in others and i not in kept]
     kept = sorted(kept + codes)
     kept = [i for i in kept if chunk.columns[i].null_count < len(chunk)]
     rows = np.repeat(np.arange(len(chunk)), len(across.values))

@@ -71,6 +71,11 @@ class Chunk:
         for start in range(0, len(self), size):
             yield self._part(start, size)
 
+    def then(self, later: "Chunk") -> "Chunk":
+        """These rows and later ones of the same table, as evidence of what its columns hold."""
+        columns = list(map(pa.concat_arrays, zip(self.columns, later.columns, strict=True)))
+        return replace(self, columns=columns, lines=np.concatenate([self.lines, later.lines]))
+
     def _part(self, start: int, size: int) -> "Chunk":
         rows = slice(start, start + size)
         return replace(

@@ -182,6 +182,8 @@ def _are_flags(codes: list[str], chunk: Chunk, column: int, last: Series) -> boo
     words = all(len(c) < 12 and c.lower() != "bad" and not looks_like_number(c) for c in codes)
     if codes and words and own and heading.startswith(own):
         return True
+    if codes and heading in (f"q{own}", f"{own}q") and all(len(code) == 1 for code in codes):
+        return len(pc.unique(chunk.columns[measured])) > len(codes) + 2  # and is no pump's switch
     if ABOUT_QUALITY.match(heading) and 0 < len(codes) <= 4:
         reading = r"\d[.,]\d" if "0" in codes else r"\d[.,]?\d\d|\d[.,]\d"
         reading += "|^-" * ("corr" in heading)  # an amount, not the code of a method

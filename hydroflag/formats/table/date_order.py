@@ -36,8 +36,10 @@ def settle_order(all_clocks: Iterable[np.ndarray]) -> tuple[int | None, str]:
     if few > max(1, 0.02 * many) or few == many > 0:
         return None, "some dates can only be day first and others only month first"
 
-    unevenness = [_unevenness(clocks) for clocks in sample]
-    if impossible[YEAR_FIRST] <= few and _clearly(unevenness[YEAR_FIRST], min(unevenness[:2])):
+    unevenness = [unevenness_of(clocks) for clocks in sample]
+    if impossible[YEAR_FIRST] <= few and is_clearly_evener(
+        unevenness[YEAR_FIRST], min(unevenness[:2])
+    ):
         return YEAR_FIRST, "Dates were read year first, which spaces the times evenly."
     if impossible[YEAR_FIRST] <= few and _year_could_be_first(sample, impossible):
         return None, YEAR_OR_DAY
@@ -47,13 +49,13 @@ def settle_order(all_clocks: Iterable[np.ndarray]) -> tuple[int | None, str]:
         if (
             many > 1
             or sample.shape[1] < 10
-            or not _clearly(unevenness[1 - order], unevenness[order])
+            or not is_clearly_evener(unevenness[1 - order], unevenness[order])
         ):
             return order, f"Dates were read {_in_words(order)}, as those past the 12th show."
     if not differ:
         return DAY_FIRST, ""
     for order, other in ((DAY_FIRST, MONTH_FIRST), (MONTH_FIRST, DAY_FIRST)):
-        if _clearly(unevenness[order], unevenness[other]):
+        if is_clearly_evener(unevenness[order], unevenness[other]):
             return order, f"Dates were read {_in_words(order)}, which spaces the times evenly."
     return None, NO_EVIDENCE
 
@@ -101,7 +103,7 @@ def _in_words(order: int) -> str:
     return ORDERS[order].replace("first", " first")
 
 
-def _unevenness(clocks: np.ndarray) -> float:
+def unevenness_of(clocks: np.ndarray) -> float:
     """The mean step over the usual step: 1 for even times, about 30 if days became months."""
     steps = np.diff(np.sort(clocks[clocks != NO_TIME]))
     steps = steps[steps > 0]
@@ -110,7 +112,8 @@ def _unevenness(clocks: np.ndarray) -> float:
     return float(steps.mean() / np.quantile(steps, 0.5, method="lower"))
 
 
-def _clearly(unevenness: float, other: float) -> bool:
+def is_clearly_evener(unevenness: float, other: float) -> bool:
+    """Whether one reading of some times spaces them so much more evenly that it must be right."""
     # A long fine record that crosses one midnight is stretched little, so near-perfect counts too.
     return other < np.inf and (
         (unevenness < 4 and other > 5 * unevenness) or (unevenness < 1.1 and other > 2.5)

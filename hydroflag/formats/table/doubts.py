@@ -20,6 +20,7 @@ from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.names import key_of
 from hydroflag.formats.table.patterns import fitting_pattern
 from hydroflag.formats.table.stamps import NO_TIME
+from hydroflag.formats.table.stated import with_proven_time
 from hydroflag.formats.table.time_evidence import CLERICAL
 from hydroflag.schemas.errors import UnreadableError
 from hydroflag.schemas.layout import Columns
@@ -31,23 +32,26 @@ _SHORT_DATE = re.compile(
 )
 
 
-def refuse_doubtful_count(chunk: Chunk, layout: Layout) -> None:
-    """Refuse times like `1603140015`, which could count seconds or be 14 March 2016."""
+def with_count_or_date(chunk: Chunk, layout: Layout) -> Layout:
+    """Settle or refuse times like `1603140015`, which could count seconds or be 14 March 2016."""
     column = layout.time.get("date", layout.time.get("time"))
     if column is None or len(chunk) < 12 or layout.time_format or layout.date_format:
-        return
+        return layout
     cells = chunk.columns[column][:SAMPLE_ROWS]
     if not (str(cells[0]).isdigit() and all(map(_SHORT_DATE.fullmatch, few_texts(cells)))):
-        return
+        return layout
     numbers = {int(cell) for cell in pc.unique(cells).to_pylist() if str(cell).isdigit()}
     counts = len(numbers) < 12 or np.ptp([*numbers]) < (100 if max(numbers) < 1e5 else len(numbers))
     if not counts and "%y" in (pattern := fitting_pattern(cells)):
+        if (proven := with_proven_time(chunk, layout)).time_format:
+            return proven
         raise UnreadableError(
             f"times such as {quoted(cells[0])} could be a count from some day, or be {pattern};"
             " if they are a count, leave `time_format` out",
             int(chunk.lines[0]),
             time_format=pattern,
         )
+    return layout
 
 
 def refuse_tables_side_by_side(chunk: Chunk, layout: Layout) -> None:

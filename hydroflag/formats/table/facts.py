@@ -13,6 +13,7 @@ from hydroflag.formats.table.names import (
     is_quantity,
     is_unit,
     key_of,
+    names_quantity,
     split_unit,
     words_of,
 )
@@ -65,14 +66,20 @@ def facts_in_pairs(pairs: Iterable[tuple[str, str]]) -> Facts:
     """Read facts from keys and values. An id outranks a name, and two that disagree say nothing."""
     found: dict[str, dict[tuple[int, str], set[str]]] = {}
     no_data: list[float] = []
+    unknown: dict[str, set[str]] = {}
     for key, text in pairs:
         text = as_it_looks(" ".join(text.split()))
         if is_blank(text) or len(text) > _LONGEST or not text.isprintable():
             continue
         no_data += _no_data(f"{key}: {text}")
+        if classify(key).role in (Role.OTHER, Role.KIND) and not text[0].isdigit():
+            unknown.setdefault(key, set()).add(text.partition(",")[0])
         for fact, rank, value in _stated(key, text):
             found.setdefault(fact, {}).setdefault((rank, key_of(key)), set()).add(value)
     chosen = {fact: own[min(own, key=lambda key: key[0])] for fact, own in found.items()}
+    # Under an unknown key, a quantity's name speaks for itself.
+    named = (own for own in unknown.values() if any(map(names_quantity, own)))
+    chosen.setdefault("variable", set().union(*named))
     single: dict[str, Any] = {
         fact: values.pop() for fact, values in chosen.items() if len(values) == 1
     }
@@ -87,7 +94,8 @@ def _stated(key: str, text: str) -> Iterator[tuple[str, int, str]]:
         # Prose that explains a heading, as in `STN = station number`, names no station.
         prose = re.match(r"[a-z]+( \S+){2}|(?i:l(at|ong)itude|l(at|on)[ .:=]+-?\d+[.°])", text)
         explains = classify(text).role is Role.STATION or prose
-        if not (explains or re.search(r"\d\.\d{3}.*\d\.\d{3}", text)):
+        height = not words[1:] and words != ["station"] and re.fullmatch(r"-?\d+[.,]\d+", text)
+        if not (explains or height or re.search(r"\d\.\d{3}.*\d\.\d{3}", text)):
             yield "station", (0 if coded else 2) + (words[-1:] == ["name"]), text
     elif (name.role is Role.VARIABLE and "sensor" not in words) or key_of(key) in _CONTENT:
         variable, unit = split_unit(text)
@@ -135,7 +143,7 @@ def _no_data(line: str) -> list[float]:
 
 
 def facts_in_lines(lines: Sequence[str], separator: str) -> Facts:
-    """Read facts from prose, lines of a key and its value, and a one-row table of details."""
+    """Read facts from prose, lines of a key and its value, and a table of details."""
     bare = [line[:2000].strip().lstrip("#*/ ").rstrip(',;\t "') for line in lines]
     bare = [line for line in bare if line]
     facts = facts_in_pairs(_pairs(bare, separator))
@@ -199,20 +207,22 @@ def _zone_in_prose(line: str) -> str:
 def _pairs(lines: Sequence[str], separator: str) -> Iterator[tuple[str, str]]:
     marks = r"\t|  +" if separator == " " else re.escape(separator)
     rows = [[cell.strip('" ') for cell in re.split(marks, line)] for line in lines]
-    under_headings = False
-    for line, cells, below in zip(lines, rows, [*rows[1:], []], strict=False):
+    headings: list[str] = []
+    for line, cells, above, below in zip(lines, rows, [[], *rows], [*rows[1:], []], strict=False):
         filled = list(filter(None, cells))
-        if under_headings:
-            under_headings = False
-        elif tagged := _TAGGED.findall(line):  # a logger's sensor is the quantity that it measures
+        further = max(3, len(headings) / 2) < len(cells) <= len(headings) and re.search(r"\d", line)
+        if headings and (above is headings or further):
+            yield from zip(headings, cells, strict=False)
+            continue
+        headings = []
+        if tagged := _TAGGED.findall(line):  # a logger's sensor is the quantity that it measures
             yield from ((re.sub("(?i)^sensor$", "quantity", key), text) for key, text in tagged)
         elif (pair := _PAIR.fullmatch(line)) and (separator == " " or separator not in pair[1]):
-            yield pair[1], re.split(r"[\t;]|,{2}|  +", pair[2])[0].strip('" ')
+            yield pair[1], re.split(r'[\t;]|,{2}|  +|" /', pair[2])[0].strip('" ')
         elif len(filled) == 2 or len({*filled[1:]}) == 1:
             yield filled[0], filled[1]
         elif _are_headings(cells, below):
-            under_headings = True
-            yield from zip(cells, below, strict=False)
+            headings = cells
         elif len(filled) == 3:  # `station,id,99001`
             alone = classify(filled[1]).role in (Role.VARIABLE, Role.UNIT)
             yield filled[1] if alone else f"{filled[0]} {filled[1]}", filled[2]

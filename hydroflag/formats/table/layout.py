@@ -16,7 +16,7 @@ from hydroflag.formats.table.companions import (
 )
 from hydroflag.formats.table.dates import digits_in_heading, order_in_heading
 from hydroflag.formats.table.declare import named_apart
-from hydroflag.formats.table.doubts import refuse_doubtful_count, refuse_tables_side_by_side
+from hydroflag.formats.table.doubts import refuse_tables_side_by_side, with_count_or_date
 from hydroflag.formats.table.evidence import (
     holds_numbers,
     holds_one_number,
@@ -42,15 +42,23 @@ from hydroflag.formats.table.series_evidence import (
     holds_levels,
     is_never_filled,
     names_stations,
+    names_variables,
     refuse_list_of_events,
     refuse_list_of_stations,
+    value_among,
     with_series_apart,
 )
-from hydroflag.formats.table.stated import stated_columns, stated_time, with_stated_roles
+from hydroflag.formats.table.stated import (
+    stated_columns,
+    stated_time,
+    with_proven_time,
+    with_stated_roles,
+)
 from hydroflag.formats.table.time_evidence import (
     finest_dates,
     fuller_time,
     half_of_day,
+    has_better_time,
     holds_digit_dates,
     parts_in_cells,
     zones_in,
@@ -60,6 +68,7 @@ from hydroflag.schemas.errors import NoTableError
 from hydroflag.schemas.readings import ReadOptions
 
 _NAMING = (Role.STATION, Role.VARIABLE, Role.VALUE, Role.UNIT)
+_CODED = (Role.STATION, Role.VARIABLE, Role.UNIT, Role.FLAG, Role.ZONE)
 
 
 def is_wanted(name: str, variables: Sequence[str] | None) -> bool:
@@ -81,7 +90,7 @@ def find_layout(chunk: Chunk, options: ReadOptions, alone: bool) -> Layout:
     """The meaning of each column: as the user states it, or as its name and its cells show."""
     variables, names = options.variables, list(_classified(tuple(chunk.names)))
     stated = stated_columns(chunk, options, names)
-    names = with_stated_roles(_blanks_last(chunk, names), stated)
+    names = with_stated_roles(_as_cells_show(chunk, names, alone), stated)
     layout = _keys(chunk, names, stated, options, alone)
     used = {*layout.time.values(), layout.station, layout.zone, layout.sensor}
     used |= set(stated.get("ignore", ()))
@@ -91,23 +100,23 @@ def find_layout(chunk: Chunk, options: ReadOptions, alone: bool) -> Layout:
 
     variable, value = best(names, Role.VARIABLE), best(names, Role.VALUE)
     headed = (chunk.columns[i] for i in measured if chunk.columns[i].null_count < len(chunk))
-    if not (alone or "value" in stated) and all(map(holds_text, headed)):
-        # With no other measurement, numbers under a blank heading are what the table is for.
+    if not (alone or "value" in stated):
+        # Numbers under a blank heading count if they have a unit, or if there are no others.
+        only = all(map(holds_text, headed))
         measured += [
             i
             for i in free
             if i > max(layout.time.values())
             and not chunk.names[i].strip()
             and chunk.columns[i].null_count < len(chunk)
+            and (only or any(chunk.units[i : i + 1]))
         ]
     if value is None and len(measured) == 1:
         value = measured[0]
     elif value is None and variable is not None and not alone:
-        filled = (i for i in measured if chunk.columns[i].null_count < len(chunk))
-        numeric = [i for i in filled if not holds_text(chunk.columns[i])]
-        value = (
-            numeric[0] if len(numeric) == 1 and "value" in key_of(chunk.names[numeric[0]]) else None
-        )
+        value = value_among(chunk, measured, has_units=any(n.role is Role.UNIT for n in names))
+    if variable is None and value is not None and not (alone or variables or stated):
+        variable = names_variables(chunk, measured, value, free)
     if not (variable is None or value is None or alone or "variable" in stated):
         coded = is_quantity(chunk.names[value]) and holds_one_number(chunk.columns[variable])
         variable = None if coded and not says_nothing(chunk.names[value]) else variable
@@ -154,13 +163,14 @@ def find_layout(chunk: Chunk, options: ReadOptions, alone: bool) -> Layout:
     return _with_facts(chunk, layout, options)
 
 
-def _blanks_last(chunk: Chunk, names: list[Name]) -> list[Name]:
-    """Of several columns with one role, one that is mostly blank is the last choice."""
-    blank = (2 * cells.null_count > len(chunk) for cells in chunk.columns)
-    return [
-        name._replace(rank=name.rank + 1000) if empty and name.role in _NAMING else name
-        for name, empty in zip(names, blank, strict=True)
-    ]
+def _as_cells_show(chunk: Chunk, names: list[Name], alone: bool) -> list[Name]:
+    """Correct the roles that headings suggest. A mostly blank column is its role's last choice."""
+    for column, (name, cells) in enumerate(zip(names, chunk.columns, strict=True)):
+        if name.role in _CODED and not alone and holds_levels(chunk, column):
+            names[column] = Name(Role.OTHER)
+        elif name.role in _NAMING and 2 * cells.null_count > len(chunk):
+            names[column] = name._replace(rank=name.rank + 1000)
+    return names
 
 
 def _keys(
@@ -173,6 +183,8 @@ def _keys(
         stated["ignore"] = stated.get("ignore", []) + stated.get("time", [])
         stated["time"], pattern = [len(names) - 1], ""
         time = {"time": len(names) - 1}
+    elif time and not (alone or pattern or "time" in stated) and has_better_time(chunk, time):
+        time = {}
     layout = Layout(time, best(names, Role.STATION), best(names, Role.ZONE))
     layout.sensor = next(iter(stated.get("sensor", ())), None)
     if "date" in time and len(time) > 1 and not re.search("%[HI]| ", pattern):
@@ -184,6 +196,7 @@ def _keys(
         if column is not None:
             refuse_list_of_stations(chunk, column)
         layout.time = parts_in_cells(chunk) if column is None else {"time": column}
+        layout = layout if layout.time or pattern else with_proven_time(chunk, layout)
         for other in range(len(names) if column is not None else 0):  # such as a period's end
             if holds_digit_dates(chunk.columns[other]):
                 names[other] = Name(Role.IGNORED)
@@ -197,20 +210,15 @@ def _keys(
         reason = f"there is no time column among {listed(chunk.names)}, by heading or by cells"
         raise NoTableError(reason, chunk.header_line)
     if not alone:
-        for key, role in (("station", Role.STATION), ("variable", Role.VARIABLE)):
-            naming = best(names, role)
-            if naming is not None and key not in stated and holds_levels(chunk, naming):
-                names[naming] = Name(Role.OTHER)
-        layout.station = best(names, Role.STATION)
         if "station" not in stated and is_never_filled(chunk, layout):
-            layout.blank_station, layout.station = layout.station, None
+            layout.station = None
         if layout.station is None:  # before a day of the year, a lone code is a logger's table's
             named = bool(options.station or chunk.facts.station or "day_of_year" in layout.time)
             layout.station = names_stations(chunk, min(layout.time.values()), named)
             if layout.station is not None:
                 title = _title(chunk, layout.station)
                 layout.notices.append(f"{title} tells the rows apart; it was read as the station.")
-        if "time" not in stated:
+        if "time" not in stated and not layout.time_format:
             keys = [i for i in (layout.station, best(names, Role.VARIABLE)) if i is not None]
             if (fuller := fuller_time(chunk, layout.time, keys)) != layout.time:
                 layout.time, clock = fuller, fuller.get("time", fuller.get("hour", 0))
@@ -226,7 +234,7 @@ def _keys(
     if not pattern and (form := digits_in_heading(heading)) and holds_numbers(chunk.columns[dated]):
         layout.date_format = form
     if not (alone or "time" in stated):
-        refuse_doubtful_count(chunk, layout)
+        layout = with_count_or_date(chunk, layout)
         refuse_tables_side_by_side(chunk, layout)
     layout.zone_name = chunk.facts.zone or None
     return layout
@@ -265,6 +273,7 @@ def _with_facts(chunk: Chunk, layout: Layout, options: ReadOptions) -> Layout:
         meant = bare if len(measured) == len(bare) else named or bare or measured
         statistics = all(STATISTIC.fullmatch(key_of(each.name)) for each in measured)
         meant = measured if statistics else meant if meant == measured[:1] else []
+        meant = meant or [each for each in measured if each.name == facts.variable]
         for place, each in enumerate(layout.series):
             name, unit = each.name, each.unit
             if each in meant and facts.variable and each in bare and layout.variable is None:
@@ -400,7 +409,7 @@ def _series(
     titles = _titles(chunk, sorted({*chosen, *measured}))
     roles, series = {name.role for name in names}, []
     for column in chosen:
-        below = "".join(chunk.units[column : column + 1]) if chunk.names[column] else ""
+        below = "".join(chunk.units[column : column + 1])
         unit = split_unit(chunk.names[column])[1] or below or unit_in_suffix(chunk.names[column])
         units, flags = (
             [i for i in companions(chunk, names, role, measured, column) if i not in chosen]

@@ -32,7 +32,6 @@ class Layout:
     notices: list[str] = field(default_factory=list)
     sensor: int | None = None  # tells two series of one variable apart
     station_may_be_blank: bool = False
-    blank_station: int | None = None  # a column of stations that has named none so far
     fraction: tuple[int, int] | None = None  # a column of parts of a second, and µs in each
     zone_name: str | None = None  # for times that have no offset of their own
     standard_time: bool = False  # the clock ignores the daylight saving of --timezone

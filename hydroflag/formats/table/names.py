@@ -7,6 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
 
+from hydroflag.schemas.quantity_names import quantity_named
+
 
 class Role(Enum):
     """What a column holds."""
@@ -53,7 +55,8 @@ _SYNONYMS = {
     Role.ZONE: "timezone tz tzcd utcoffset tzoffset gmtoffset activitystarttimetimezonecode",
     Role.VARIABLE: """variable variablecode variablename parameter parametercode parametercd
         parametername param parmcd var determinand analyte characteristicname observedproperty
-        quantity metric measure grootheid grandeur resultcharacteristic sensortype sensor""",
+        quantity metric measure grootheid grandeur resultcharacteristic constituent paramètre
+        parametre parámetro parametro sensortype sensor""",
     Role.VALUE: """value result reading measurement datavalue resultvalue val wert waarde valeur
         valor resultmeasurevalue numeriekewaarde meetwaarde messwert valore värde verdi
         resultmeasure""",
@@ -66,7 +69,7 @@ _SYNONYMS = {
     Role.LABEL: "label",
     Role.KIND: "type kind",
     Role.IGNORED: """id uuid index idx row rownum rownumber record rec recnum recordnum recordnumber
-        no nr num number seq sequence serial serialnumber sn scan line lat lon long lng latitude
+        uid no nr num number seq sequence serial serialnumber sn scan line lat lon long lng latitude
         longitude easting northing altitude name source operator observer agency agencycd logger
         device week weekday seconds elapsed elapsedtime recnbr wateryear interpolationtype
         interpolationcode resulttime validtime méthode continuité epsg srid
@@ -87,7 +90,8 @@ _ONLY_FLAG_WORDS = {"flag", "flags", "qc", "qa", "qaqc", "quality", "data", "cod
 _QUALITY = ("kwaliteit", "qualitäts", "kvalitets")
 _FLAG = re.compile(
     rf"(?:{_FLAG_WORDS}|quality|f)(?: (?:code|flag))? (?P<after>.+)"
-    rf"|(?P<before>.+?) (?:(?:{_FLAG_WORDS}|quality)(?: (?:code|flag|agg))?|code|cd|symbol(?: en)?)"
+    rf"|(?P<before>.+?) (?:(?:{_FLAG_WORDS}|quality)(?: (?:code|flag|agg|control))?"
+    r"|code|cd|symbol(?: en)?)"
 )
 _STATION = re.compile(
     r"(stations?|site|stn|gau?ge|bore(hole)?|well|piezometer|(monitoring)?(location|point)"
@@ -98,13 +102,14 @@ _STATION = re.compile(
 )
 _STATION_AMONG_WORDS = re.compile(
     r"(.* )?(station|(sampl(e|ing)|monitoring|measuring) (point|site|location))"
-    r" (number|id|code|notation)|sampling (feature|point|site|location)( name| location)?"
-    r"|(cd|code|id) ?station \w+"
+    r" (number|id|identifier|code|notation)"
+    r"|sampling (feature|point|site|location)( name| location)?|(cd|code|id) ?station \w+"
 )
 # A role's name followed by the form that it is given in: `parameterNameEng`, `EENHEID_CODE`.
 _FORM = re.compile(
-    r"(?:(?:determinand|parameter|variable|result) (?=unit))?"
-    r"(.+) (?:code|id|notation|name|label|naam|omschrijving|symbol)(?: eng?)?"
+    r"(?:(?:determinand|parameter|variable|result) (?=unit)|observed property )?"
+    r"(.+) (?:code|cd|id|notation|name|label|naam|omschrijving|symbol)(?: eng?)?"
+    r"|(?:id|nom|lb) ?(.+)"
 )
 # Parts of a time that are known only by following the part before them: `mm` may be either.
 _SHORT_PARTS = (
@@ -117,7 +122,7 @@ _SHORT_PARTS = (
 )
 _PATTERN_AS_NAME = re.compile(r"(y{2,4}mmdd|ddmmy{2,4}|mmddy{2,4})(t?hh(?:mm(?:ss)?)?)?")
 _CLOCK_AFTER_DAY = ("hhmm", "hhmmss", "hourminute", "hrmn")
-_UNIT_OF = re.compile(r"units? (?P<after>.+)|(?P<before>.+) units?")
+_UNIT_OF = re.compile(r"units? (?P<after>.+)|(?P<before>.+) (?:units?|uom)")
 _NOT_MEASURED = re.compile(
     r".* (id|no|nr|number|name|serial)|unnamed \d+|.* qc tests|index level \d+|id .*"
     r"|(.* )?(logger|row|record|device|serial|sample|value|object)(id|no|nr|number)"
@@ -226,6 +231,11 @@ def is_quantity(name: str) -> bool:
     return _QUANTITY.fullmatch(key_of(name)) is not None
 
 
+def names_quantity(text: str) -> bool:
+    """Whether a text is a quantity's name, in any known language. A short one may be a code."""
+    return is_quantity(text) or (len(text) > 3 and bool(quantity_named(split_unit(text)[0])))
+
+
 @lru_cache(maxsize=4096)
 def classify(name: str) -> Name:
     """Tell a column's role from its name alone."""
@@ -252,14 +262,15 @@ def classify(name: str) -> Name:
     phrase = " ".join(words)
     if phrase in ("unit id", "unit no", "unit number"):
         return Name(Role.IGNORED)
-    formed = _EXACT.get(form[1]) if (form := _FORM.fullmatch(phrase)) else None
-    if formed and formed.role in (Role.VARIABLE, Role.UNIT) and words[0] != "sensor":
-        return Name(formed.role, 90 + (words[-1] in ("code", "id", "notation")))
+    formed = _EXACT.get(form[1] or form[2]) if (form := _FORM.fullmatch(phrase)) else None
+    if form and formed and formed.role in (Role.VARIABLE, Role.UNIT) and "sensor" not in phrase:
+        return Name(formed.role, 90 + (words[-1] in ("code", "id", "notation") or bool(form[2])))
     if not unit and (words[0].startswith(_QUALITY) or (words[1:] and {*words} <= _ONLY_FLAG_WORDS)):
         return Name(Role.FLAG, 90)
     for role, pattern in ((Role.FLAG, _FLAG), (Role.UNIT, _UNIT_OF)):
         if not unit and (match := pattern.fullmatch(phrase)):
-            return Name(role, 100, (match["after"] or match["before"]).replace(" ", ""))
+            subject = (match["after"] or match["before"]).replace(" ", "")
+            return Name(role, 100, "" if subject == "result" else subject)
     return Name(Role.IGNORED if _NOT_MEASURED.fullmatch(phrase) else Role.OTHER)
 
 

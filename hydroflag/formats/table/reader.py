@@ -36,6 +36,7 @@ from hydroflag.formats.table.numbers import (
     with_statuses,
 )
 from hydroflag.formats.table.sensors import SharedVariables, indirect_units
+from hydroflag.formats.table.series_evidence import undecided_columns
 from hydroflag.formats.table.stamps import NO_TIME, Stamps
 from hydroflag.formats.table.stated import as_stated
 from hydroflag.formats.table.survey import ColumnSurvey, Replay
@@ -100,12 +101,21 @@ class TableReader:
     def layout(self, chunk: Chunk) -> Layout:
         if chunk.layout:
             return chosen_from(chunk, chunk.layout, self.options.variables)
-        key = (tuple(chunk.names), tuple(chunk.units), chunk.facts)
-        blank = self._layouts[key].blank_station if key in self._layouts else None
-        filled = blank is not None and chunk.columns[blank].null_count < len(chunk)
-        if filled or key not in self._layouts:
-            self._layouts[key] = find_layout(chunk, self.options, self.alone)
+        if (key := _table_of(chunk)) not in self._layouts:
+            layout = find_layout(chunk, self.options, self.alone)
+            self._layouts[key] = self._with_later_stations(chunk, layout)
         return self._layouts[key]
+
+    def _with_later_stations(self, first: Chunk, layout: Layout) -> Layout:
+        """Look further down a long table, whose first station may fill all of its first chunk."""
+        columns = [] if self._replay.is_single else undecided_columns(first, layout)
+        for chunk in self._replay.preview() if columns else ():
+            if _table_of(chunk) != _table_of(first) or chunk is first:
+                continue
+            if any(pc.unique(chunk.columns[i]) != first.columns[i][:1] for i in columns):
+                later = find_layout(first.then(chunk), self.options, self.alone)
+                return layout if (later.station, later.sensor) == (None, layout.sensor) else later
+        return layout
 
     def stated_layout(self) -> StatedLayout | None:
         """The layout of the first table, unless its format gives one."""
@@ -323,6 +333,10 @@ class TableReader:
         if chunk.keyed and not (self.alone or self.options.station) and self._names_stations:
             return checked_codes(pa.nulls(len(chunk), pa.string()), "station", faults)
         return repeated(self._station, len(chunk))
+
+
+def _table_of(chunk: Chunk) -> Hashable:
+    return tuple(chunk.names), tuple(chunk.units), chunk.facts
 
 
 def _with_layouts(chunks: Iterator[Chunk], reader: TableReader) -> Iterator[tuple[Chunk, Layout]]:

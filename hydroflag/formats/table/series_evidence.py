@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_strings, distinct, matches, quoted
+from hydroflag.formats.table.cells import as_numpy, as_strings, distinct, matches, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.evidence import (
     MAX_CANDIDATES,
     PAST_MIDNIGHT,
     SAMPLE_ROWS,
+    few_texts,
     holds_clocks,
     holds_dates,
     holds_numbers,
@@ -32,14 +33,18 @@ from hydroflag.formats.table.names import (
     is_quantity,
     key_of,
     may_name_day,
+    names_quantity,
     says_nothing,
     split_unit,
     unit_in_suffix,
+    words_of,
 )
 from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers
 from hydroflag.formats.table.stamps import holds_months
 from hydroflag.formats.table.tangles import TANGLED, Rows, missed_time_part, refuse_tangled
+from hydroflag.formats.table.time_columns import lacks_clocks
 from hydroflag.schemas.errors import NoTableError, UnreadableError
+from hydroflag.schemas.times import SECOND
 
 _GAUGE = r'^(="\d+"|0\d+|\d{5,}\w*|[^\W\d].{4,})$'
 _STATION_NUMBER = r"^(?!(19|20)\d\d$)\d{4,}$"
@@ -48,6 +53,10 @@ _SOURCE = re.compile(
     r"(device|logger|sensor|probe|sonde|instrument|node|channel|series|serial|tag|field|name"
     r"|position|river|stream|creek|lake)"
     r"(id|no|nr|number|name|serial|ref|code)?"
+)
+_NO_PLACE = re.compile(
+    r"device|logger|sensor|probe|sonde|instrument|serial|deploy|file|source|method|observer"
+    r"|operator|agency|season|period|month|year|campaign|project|type|note|comment|remark"
 )
 _BORE = ("well", "bore", "borehole", "piezometer")
 _DEPTH = re.compile(r"z|(sensor|sample)?depth(m|ft|cm)?")
@@ -79,6 +88,15 @@ def _stands_in_blocks(column: pa.Array) -> bool:
     return bool(np.count_nonzero(np.diff(rows)) < len(cells) <= len(rows) / 10)
 
 
+def undecided_columns(chunk: Chunk, layout: Layout) -> list[int]:
+    """In a table with no stations so far, the columns of one word or none that could name them."""
+    if layout.station is not None or not chunk.separator:
+        return []
+    words = (each.column for each in layout.series if holds_text(chunk.columns[each.column]))
+    named = (i for i in layout.skipped if classify(chunk.names[i]).role is not Role.FLAG)
+    return [i for i in {*words, *named} if len(pc.unique(chunk.columns[i])) == 1]
+
+
 def is_never_filled(chunk: Chunk, layout: Layout) -> bool:
     """Whether the column of stations is blank in every row of a text table that has readings."""
     blank = layout.station is not None and chunk.columns[layout.station].null_count == len(chunk)
@@ -86,14 +104,50 @@ def is_never_filled(chunk: Chunk, layout: Layout) -> bool:
 
 
 def holds_levels(chunk: Chunk, column: int) -> bool:
-    """Whether a column such as `well` or `measure` holds ever-changing decimals, and not names."""
+    """Whether a column such as `well`, `Tz` or `status` holds changing decimals, and no codes."""
     name = chunk.names[column]
-    if key_of(name) not in _BORE and classify(name).role is not Role.VARIABLE:
+    if (role := classify(name).role) is Role.STATION and key_of(name) not in _BORE:
         return False
-    cells = sample_of(chunk.columns[column])
-    return holds_pattern(cells, r"^-?\d+[.,]\d+$") and len(pc.unique(cells)) > max(
-        1, len(cells) / 4
+    if not holds_pattern(cells := sample_of(chunk.columns[column]), r"^-?\d+[.,]\d+$"):
+        return False
+    fractions = len(pc.unique(cells.filter(~matches(cells, r"[.,](0*|50*|[27]50*)$"))))
+    if role is Role.ZONE:
+        return fractions > 0 or len(pc.unique(cells)) > 8
+    return (fractions if role is Role.FLAG else len(pc.unique(cells))) > max(1, len(cells) / 4)
+
+
+def value_among(chunk: Chunk, measured: list[int], has_units: bool) -> int | None:
+    """A long table's values: the one column of numbers that varies far more than any other."""
+    filled = (i for i in measured if chunk.columns[i].null_count < len(chunk))
+    sizes = {
+        i: len(pc.unique(chunk.columns[i])) for i in filled if not holds_text(chunk.columns[i])
+    }
+    varied = [i for i, size in sizes.items() if 2 * size > max(sizes.values())]
+    rivals = [i for i in sizes if i not in varied and split_unit(chunk.names[i])[1]]
+    if len(varied) != 1 or rivals:
+        return None
+    name = chunk.names[varied[0]]
+    return (
+        varied[0] if "value" in key_of(name) or (has_units and not names_quantity(name)) else None
     )
+
+
+def names_variables(chunk: Chunk, measured: list[int], value: int, free: list[int]) -> int | None:
+    """Beside a lone column of unnamed values, one whose cells are all names of quantities."""
+    others = (chunk.columns[i] for i in measured if i != value)
+    if not says_nothing(chunk.names[value]) or chunk.facts.variable:
+        return None
+    if not all(cells.null_count == len(cells) or holds_text(cells) for cells in others):
+        return None
+    for column in free:
+        cells = chunk.columns[column]
+        if (
+            not cells.null_count
+            and holds_text(cells)
+            and all(map(names_quantity, few_texts(cells)))
+        ):
+            return column
+    return None
 
 
 def refuse_list_of_stations(chunk: Chunk, dated: int) -> None:
@@ -164,16 +218,16 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
     """The column, or failing that the two, that untangle the rows. Words are tried first."""
     share, times = rows.clashes() if len(rows.restarts) else (0, rows.restarts)
     tangled, count = share >= TANGLED, len(rows.times)
-    candidates = (i for i in free if _may_divide(chunk, layout, i, rows, tangled))
+    candidates = (i for i in free if _may_divide(chunk, layout, i, rows, share))
     sizes = {i: len(pc.unique(chunk.columns[i])) for i in islice(candidates, MAX_CANDIDATES)}
     units = {i: classify(chunk.names[i]).role is Role.UNIT for i in sizes if sizes[i] > 1}
     ranked = sorted(units, key=lambda i: (units[i], not holds_text(chunk.columns[i]), sizes[i]))
     # Only some stations may have two sensors. A logger that takes over clashes only briefly.
     affected = share and np.isin(rows.series, rows.series[rows.restarts]).sum()
-    if share and not tangled and len(times) >= TANGLED * affected:
-        for column in ranked:
-            if _names_source(chunk.names[column]) and not rows.clashes([column])[0]:
-                return (column,)
+    for column in ranked if share and not tangled else ():
+        named = _names_source(chunk.names[column]) and len(times) >= TANGLED * affected
+        if (named or _marks_lesser_record(chunk, rows, column)) and not rows.clashes([column])[0]:
+            return (column,)
     if tangled:
         # A row number, or a second measurement, also differs between repeats: but in every row.
         # Only a list of the stations' latest readings has a name in each.
@@ -184,6 +238,8 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
             return own
     for column in (i for i in ranked if 2 * sizes[i] <= count and not chunk.columns[i].null_count):
         name, cells = chunk.names[column], chunk.columns[column]
+        if sizes[column] == 2 and _marks_daily_rows(chunk, layout, column):
+            return (column,)
         named = _names_source(name) or (key_of(name) in ("lat", "latitude") and _far_apart(cells))
         coded = holds_pattern(cells, r"\w{3}|^\d+$") or column < min(layout.time.values())
         if not (named or coded) or any(map(VERDICT.fullmatch, sample_of(cells).to_pylist())):
@@ -194,12 +250,44 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
         stacked = len(rows.restarts) and np.count_nonzero(np.diff(groups)) < size <= count / 4
         if rows.alternate(groups) and (named or stacked or rows.jump_between(groups, column)):
             return (column,)
+        if _may_name_places(chunk, layout, column) and rows.stand_apart(groups):
+            return (column,)
     return ()
 
 
-def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, tangled: bool) -> bool:
-    """Whether a column could say which station, sensor or variable each row is from."""
-    name, cells = chunk.names[column], chunk.columns[column]
+def _marks_lesser_record(chunk: Chunk, rows: Rows, column: int) -> bool:
+    """Whether the rarest code's rows are mostly at times that have another, quite unlike, value."""
+    if chunk.columns[column].null_count:
+        return False
+    clashes = len(rows.clashes()[1])
+    rarest = np.unique(rows.codes([column], rows.series), return_counts=True)[1].min()
+    return clashes >= max(2, rarest / 2) and rows.disagree()
+
+
+def _marks_daily_rows(chunk: Chunk, layout: Layout, column: int) -> bool:
+    """Whether a code tells the rows that have no clock, such as daily means, from the others."""
+    if not lacks_clocks(chunk, layout):
+        return False
+    blank = as_numpy(chunk.columns[layout.time["time"]].is_null())
+    codes = distinct(chunk.columns[column])[1]
+    return bool(((codes == codes[0]) == (blank == blank[0])).all())
+
+
+def _may_name_places(chunk: Chunk, layout: Layout, column: int) -> bool:
+    """Whether a column of names stands where a station's would, in a table that has none."""
+    words = words_of(chunk.names[column])
+    if layout.station is not None or chunk.facts.station or _NO_PLACE.search(" ".join(words)):
+        return False
+    values = (each.column for each in layout.series if not holds_text(chunk.columns[each.column]))
+    return column < min(values, default=0) and holds_text(chunk.columns[column])
+
+
+def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: float) -> bool:
+    """Whether a column could say which station, sensor or variable each row is from.
+
+    `share` is that of the readings which clash.
+    """
+    name, cells, tangled = chunk.names[column], chunk.columns[column], share >= TANGLED
     role, own = classify(name).role, next((s for s in layout.series if s.column == column), None)
     is_depth = _DEPTH.fullmatch(key_of(name))
     if role is Role.UNIT:  # one that has blanks follows the gaps in its own series
@@ -218,10 +306,11 @@ def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, tangled: 
     whole = not (own.unit or is_quantity(name)) and str(cells[:1] and cells[0]).isdigit()
     if not tangled:
         size = len(pc.unique(cells[:SAMPLE_ROWS])) if whole else 0
-        return 1 < size < 10 and cells[: 8 * size] == cells[size : 9 * size]
+        return 1 < size < 10 and (share > 0 or cells[: 8 * size] == cells[size : 9 * size])
     if _is_monthly(chunk, layout) or len(np.unique(rows.times)) < 3:
         return False
-    if whole and missed_time_part(chunk, rows, layout) == column:
+    each_second = np.median(np.diff(np.unique(rows.times))) == SECOND  # it may hold their parts
+    if whole and (each_second or missed_time_part(chunk, rows, layout) == column):
         return rows.jump_between(rows.codes([column], rows.series), column)
     return len(pc.unique(cells)) * (1 - rows.clashes()[0]) <= 1.2
 
@@ -234,16 +323,17 @@ def _divided(chunk: Chunk, layout: Layout, column: int, why: str) -> Layout:
     one_value = len(measured) == 1 and says_nothing(measured[0].name)
     key = key_of(chunk.names[column])
     cells = pc.unique(sample_of(chunk.columns[column])).to_pylist()
-    named = any(map(is_quantity, cells))
+    named = any(map(names_quantity, cells))
     named |= key in ("field", "type", "tag", "channel")
     named |= key == f"column{column + 1}" and column > max(layout.time.values())
     numeric = len(series) < len(layout.series) and not holds_text(chunk.columns[column])
     level = numeric and (column > min(layout.time.values()) or split_unit(chunk.names[column])[1])
     within = role in (Role.VARIABLE, Role.UNIT) or _DEPTH.fullmatch(key) or level
     within = within or all(STATISTIC.fullmatch(key_of(cell)) for cell in cells)
+    unknown = role is Role.OTHER or (key.endswith("name") and not _names_source(key))
     if layout.station is None and not (within or named or chunk.facts.station):
         meaning, layout = "station", replace(layout, station=column, series=series)
-    elif layout.variable is None and one_value and not within and (named or role is Role.OTHER):
+    elif layout.variable is None and one_value and not within and (named or unknown):
         skipped = layout.skipped + [each.column for each in series if each not in measured]
         series = [replace(measured[0], certain=True)]
         meaning, layout = (

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from hydroflag.formats.table.names import (
     key_of,
 )
 from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers
-from hydroflag.formats.table.patterns import fitting_pattern
+from hydroflag.formats.table.patterns import fitting_pattern, proven_pattern
 from hydroflag.formats.table.stamps import NO_TIME
 from hydroflag.formats.table.time_evidence import YEAR, holds_digit_clocks
 from hydroflag.schemas.errors import UnreadableError
@@ -50,7 +51,8 @@ _ROLES = {
 _NEEDED = ("station", "time", "variable", "value")
 
 
-def _position(headings: Sequence[str], wanted: str) -> int | None:
+def position_of(headings: Sequence[str], wanted: str) -> int | None:
+    """Find a column by its heading, or else its number."""
     for form in (str.strip, lambda text: as_it_looks(text).strip().casefold(), key_of):
         forms = list(map(form, headings))
         if form(wanted) and form(wanted) in forms:
@@ -69,7 +71,7 @@ def stated_columns(
     found: dict[str, list[int]] = {}
     missing = []
     for role, heading in options.columns.headings():
-        if (position := _position(chunk.names, heading)) is None:
+        if (position := position_of(chunk.names, heading)) is None:
             missing.append((role, heading))
         else:
             found.setdefault(role, []).append(position)
@@ -90,13 +92,15 @@ def as_stated(chunk: Chunk, layout: Layout | None, options: ReadOptions) -> Stat
         own = [i for i in dict.fromkeys(columns) if i is not None and i < len(chunk.names)]
         names = [chunk.names[i].strip() for i in own]
         return tuple(
-            n if _position(chunk.names, n) == i else str(i + 1)
+            n if position_of(chunk.names, n) == i else str(i + 1)
             for i, n in zip(own, names, strict=True)
         )
 
     time = layout.time_columns if layout else _likely_time(chunk)
     roles: dict[str, Any] = {"time": headings(*time)}
-    stated = _time_rules(chunk, layout or Layout(stated_time(chunk, time)), time, options.layout)
+    stated: dict[str, Any] = _time_rules(
+        chunk, layout or Layout(stated_time(chunk, time)), time, options.layout
+    )
     roles["time"] = roles["time"] or ("WHICH",) * (not stated)
     if layout:
         series = layout.series
@@ -107,6 +111,9 @@ def as_stated(chunk: Chunk, layout: Layout | None, options: ReadOptions) -> Stat
         unit = series[0].unit_column if len(series) == 1 else None
         for role in ("station", "variable", "sensor", "zone", "unit"):
             roles[role] = next(iter(headings(getattr(layout, role, unit))), None)
+        keys = (i for i in (layout.station, layout.variable, *time[:-1]) if i is not None)
+        if once := headings(*(i for i in keys if _is_written_once(chunk.columns[i]))):
+            stated["fill_down"] = once
     table: dict[str, Any] = {"header": chunk.header_line or 0, "separator": chunk.separator}
     if len(chunk.names) == 1 or not (
         time or chunk.header_line
@@ -117,6 +124,10 @@ def as_stated(chunk: Chunk, layout: Layout | None, options: ReadOptions) -> Stat
         roles["time"] = options.layout.columns.time
     columns = Columns.model_construct(**roles)
     return options.layout.model_copy(update=table | stated | {"columns": columns})
+
+
+def _is_written_once(cells: pa.Array) -> bool:
+    return 2 * cells.null_count >= len(cells) > 0 and cells[0].is_valid
 
 
 def _joined(chunk: Chunk, columns: Iterable[int]) -> pa.Array:
@@ -137,15 +148,28 @@ def _likely_time(chunk: Chunk) -> list[int]:
     return [0] * (width > 1 and (_counts_up(chunk.columns[0]) or holds_text(chunk.columns[0])))
 
 
+def with_proven_time(chunk: Chunk, layout: Layout) -> Layout:
+    """Take the time that would be offered to the user, if its spacing leaves no doubt."""
+    columns = [*layout.time.values()] or _likely_time(chunk)
+    if not (0 < len(columns) < 6 and (pattern := proven_pattern(_joined(chunk, columns)))):
+        return layout
+    notice = f"Times were read as {pattern}, which alone spaces them evenly."
+    time = dict(zip(("date", "time", *TIME_PARTS[3:]), columns, strict=False))
+    return replace(layout, time=time, time_format=pattern, notices=[*layout.notices, notice])
+
+
 def _time_rules(chunk: Chunk, layout: Layout, time: list[int], own: StatedLayout) -> dict[str, str]:
     """The keys that would make the columns `time` readable. Capitals are for the user to fill."""
     start = {"start": start_in(chunk) or "YYYY-MM-DD"}
     if own.time_format or own.start or not len(chunk):
         return {}
+    if layout.time_format:
+        return {"time_format": layout.time_format}
     if not time:
         untimed = len(chunk.names) == 1 or all(map(starts_with_decimal, chunk.columns))
         return start | {"step": "WHICH"} if untimed else {}
-    if (times_of_rows(chunk, layout) != NO_TIME).mean() > 0.5:
+    readable = (times_of_rows(chunk, layout) != NO_TIME).sum()
+    if 2 * readable > len(chunk) - chunk.columns[time[0]].null_count:
         return {}
     if pattern := fitting_pattern(_joined(chunk, time)) or fitting_pattern(
         _joined(chunk, time[:1])

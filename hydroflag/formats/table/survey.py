@@ -38,6 +38,10 @@ class Replay:
         except UnreadableError as error:
             self._error = error
 
+    @property
+    def is_single(self) -> bool:
+        return self._complete and len(self._head) < 2
+
     def read(self) -> Iterator[Chunk]:
         """Yield the chunks for the one pass that is the reading itself."""
         yield from self._head

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import distinct, matches, quoted
+from hydroflag.formats.table.cells import as_numpy, distinct, matches, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.evidence import holds_text, sample_of, times_of_rows
 from hydroflag.formats.table.meaning import Layout
@@ -32,13 +32,15 @@ _OWN_FILE = "give each record its own file, or stop at `last_row`"
 
 
 class Rows:
-    """A table's rows that have a time, and which series its layout puts each in."""
+    """A table's rows that have a time and a station, and which series its layout puts each in."""
 
     def __init__(self, chunk: Chunk, layout: Layout) -> None:
         self._chunk, self._layout = chunk, layout
         times = times_of_rows(chunk, layout)
         self._timed = times != NO_TIME
-        self.times = times[self._timed]
+        if layout.station is not None and chunk.columns[layout.station].null_count:
+            self._timed &= as_numpy(chunk.columns[layout.station].is_valid())
+        self.times, self.lines = times[self._timed], chunk.lines[self._timed]
 
     @cached_property
     def series(self) -> np.ndarray:
@@ -113,6 +115,21 @@ class Rows:
                 return True
         return False
 
+    def are_unrelated(self) -> bool:
+        """Whether a long stretch is given twice, and the two differ about as much as they vary.
+
+        Times at which both have the usual value say nothing: all gauges agree on a dry day.
+        """
+        for values in self._values.values():
+            steps, (before, after) = self._steps(self.series, values)
+            away = abs(values - np.nanmedian(values))
+            same = self.times[before] == self.times[after]
+            telling = same & (away[before] + away[after] > 0)
+            enough = same.sum() >= TANGLED * len(values) and telling.sum() > 2 * _FEWEST_STEPS
+            if enough and np.median(steps[telling]) > np.median(away[away > 0]) / 2:
+                return True
+        return False
+
     def alternate(self, groups: np.ndarray) -> bool:
         """Whether the series, in order of time, keep changing between the groups.
 
@@ -122,6 +139,26 @@ class Rows:
         changes = (np.diff(groups[order]) != 0) & (np.diff(self.series[order]) == 0)
         repeats = changes & (np.diff(self.times[order]) == 0)  # as from one download saved twice
         return bool(changes.sum() >= max(len(order) / 4, 2, 4 * repeats.sum()))
+
+    def stand_apart(self, groups: np.ndarray) -> bool:
+        """Whether each group is a block of rows, and no block carries on from the one before it.
+
+        One that does not goes back in time, or starts after a break with quite other values.
+        """
+        starts = np.flatnonzero(np.diff(groups)) + 1
+        if len(starts) >= len(np.unique(groups)) or not self._values:
+            return False
+        steps, values = np.diff(self.times), next(iter(self._values.values()))
+        usual = np.median(np.delete(steps, starts - 1))
+        blocks = [own[np.isfinite(own)] for own in np.split(values, starts)]
+        spans = np.array([np.quantile(own, [0.05, 0.95]) for own in blocks if len(own)])
+        if len(spans) < len(blocks):
+            return False
+        between = np.maximum(spans[1:, 0] - spans[:-1, 1], spans[:-1, 0] - spans[1:, 1])
+        unlike = between > np.ptp(spans, axis=1).max()
+        leaps = steps[starts - 1] / (usual or 1)
+        # A logger that takes over may overlap the last one briefly.
+        return bool(((leaps < -_ROUGHER) | ((leaps > _ROUGHER) & unlike)).mean() >= 0.5)
 
     def jump_between(self, groups: np.ndarray, apart: int | None = None) -> bool:
         """Whether values that run smoothly within each group jump from one group to the next."""
@@ -157,14 +194,15 @@ def refuse_tangled(chunk: Chunk, rows: Rows, layout: Layout) -> None:
     runs = rows.series * (runs[-1] + 1) + runs
     # A few repeats, such as those in the hour that autumn repeats, are for the checks to judge.
     lasting = len({*times[:1000]}) > 4 and np.ptp(times) > HOUR and share >= TANGLED
+    unrelated = share and np.ptp(times) > HOUR and rows.are_unrelated()
     part = missed_time_part(chunk, rows, layout)
     if (lasting and (part or rows.disagree())) or (share >= 0.75 and len(times) > 10):
         cause = f"about {round(1 / (1 - share) + 0.2):,} different rows share each time"
-    elif stacked and rows.alternate(runs) and rows.jump_between(runs):
+    elif stacked and (unrelated or (rows.alternate(runs) and rows.jump_between(runs))):
         cause = "the rows cover the same period more than once, with other values"
     else:
         return
-    line = int(chunk.lines[times_of_rows(chunk, layout) != NO_TIME][rows.restarts[0]])
+    line = int(rows.lines[rows.restarts[0]])
     if part is not None:
         title = quoted(chunk.names[part])
         reason = f"{cause}; say whether {title} is part of the time, or a sensor"

@@ -107,6 +107,18 @@ def fuller_time(chunk: Chunk, time: dict[str, int], series: list[int]) -> dict[s
     return time
 
 
+def has_better_time(chunk: Chunk, time: dict[str, int]) -> bool:
+    """Whether the one column named for the time holds none, while another holds dates."""
+    own = chunk.columns[next(iter(time.values()))]
+    if len(time) > 1 or (times_of_rows(chunk, time) != NO_TIME).any() or own.null_count == len(own):
+        return False
+    dated = [i for i, cells in enumerate(chunk.columns) if holds_dates(cells)]
+    usable = any(
+        not CLERICAL.search(chunk.names[i]) and _holds_stamps(chunk.columns[i]) for i in dated
+    )
+    return usable and not (holds_clocks(own) or holds_dates(own))
+
+
 def _is_clock(chunk: Chunk, column: int) -> bool:
     """Whether a column holds clocks. Under a heading that is only a zone, `0700` is one."""
     name, cells = chunk.names[column].strip(), chunk.columns[column]
@@ -230,9 +242,10 @@ def finest_dates(chunk: Chunk) -> int | None:
     Failing those, one of times since 1970 whose name would be too short to trust by itself, or
     one of months whose name is a time's.
     """
-    sizes = {
-        i: len(pc.unique(cells)) for i, cells in enumerate(chunk.columns) if holds_dates(cells)
-    }
+    columns = dict(enumerate(chunk.columns))
+    sizes = {i: len(pc.unique(cells)) for i, cells in columns.items() if holds_dates(cells)}
+    if len(chunk) > 1 and {*sizes.values()} == {1}:  # a date that never changes may be a clerk's
+        sizes |= {i: len(pc.unique(own)) for i, own in columns.items() if holds_digit_dates(own)}
     sizes = {i: n for i, n in sizes.items() if not CLERICAL.search(chunk.names[i])} or sizes
     fine = (i for i, size in sizes.items() if 2 * size > max(sizes.values()))
     short = (i for i, name in enumerate(chunk.names) if _MAYBE_EPOCH.fullmatch(key_of(name)))

@@ -61,7 +61,9 @@ def zone_in_name(name: str) -> str | None:
 
 
 def civil_zone_in(name: str) -> str | None:
-    """The zone of a clock that follows daylight saving, as in `Date-Time (EST/EDT)`."""
+    """The zone of a clock that follows daylight saving: `Time (EST/EDT)`, `Time (Europe/Oslo)`."""
+    if (place := re.search(r"[(\[ ]([A-Z][a-z]+/[A-Z][\w/-]+)", name)) and place_zone(place[1]):
+        return place[1]
     pair = re.search(r"\b([A-Z]{3,4})/([A-Z]{3,4})\b", name.upper())
     return pair and (_CIVIL.get(pair[0]) or _CIVIL.get(f"{pair[2]}/{pair[1]}"))
 
