@@ -83,7 +83,10 @@ def _describe(preamble: Preamble) -> Section | None:
     )
     # Rows leave off the empty event columns.
     least = max([time, *(each.column for each in series)]) + 1
-    return Section(preamble.header(row, time if date is None else date, least=least), explain)
+    # The plot's details, if they were asked for, stand beside the first rows.
+    details = preamble.cells(row.at + 1, row.separator, len(names) + 1)[-1].isalpha()
+    rules = {"least": least, "surplus": "drop" if details else "reject"}
+    return Section(preamble.header(row, time if date is None else date, **rules), explain)
 
 
 def _accepts(source: Source) -> bool:

@@ -76,9 +76,13 @@ class _Builder:
 
 
 def as_objects(source: Source) -> Any:
-    """The document as JSON would have it. An element's own text is its `value`."""
+    """The document as JSON would have it. An element's own text is its `value`.
+
+    An element that repeats anywhere is a list everywhere, so that like parts have one shape.
+    """
     children: dict[int, dict[str, list[Any]]] = {}  # of the open elements, by depth
     node: Any = None
+    repeating, lone = set(), []
     for number, element in enumerate(elements(source)):
         if number == _MAX_HELD:
             raise UnreadableError(
@@ -87,7 +91,11 @@ def as_objects(source: Source) -> Any:
         inner = children.pop(element.depth, {}).items()
         node = element.attributes | {name: own if own[1:] else own[0] for name, own in inner}
         node = node | {"value": element.text} if node and element.text else node or element.text
+        repeating |= {(element.name, name) for name, own in inner if own[1:]}
+        lone += [(element.name, name, node) for name, _ in inner if isinstance(node[name], dict)]
         children.setdefault(element.depth - 1, {}).setdefault(element.name, []).append(node)
+    for parent, name, holder in lone:
+        holder[name] = [holder[name]] if (parent, name) in repeating else holder[name]
     return node
 
 

@@ -16,13 +16,13 @@ from hydroflag.formats.table.cells import (
     spread,
 )
 from hydroflag.formats.table.chunks import Chunk
+from hydroflag.formats.table.dividers import lone_sensor
 from hydroflag.formats.table.layout import is_wanted, skipped_notice
 from hydroflag.formats.table.meaning import Layout, Series
 from hydroflag.formats.table.names import split_unit
 from hydroflag.formats.table.numbers import Numbers
 from hydroflag.formats.table.reader import TableReader
 from hydroflag.formats.table.sensors import by_sensor
-from hydroflag.formats.table.series_evidence import lone_sensor
 from hydroflag.schemas.columns import texts
 from hydroflag.schemas.errors import NoTableError, UnreadableError
 from hydroflag.schemas.readings import READING_SCHEMA, Batch, Rejected

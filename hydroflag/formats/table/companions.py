@@ -143,7 +143,9 @@ def with_limit_signs(chunk: Chunk, layout: Layout) -> Layout:
 def unit_in_cell(cell: str) -> str:
     """The unit in a cell such as `20.5 °C`; otherwise nothing."""
     match = _WITH_UNIT.fullmatch(cell.strip())
-    return match[1] if match and is_unit(match[1]) and not looks_like_number(match[0]) else ""
+    if not match or looks_like_number(match[0]) or re.search(r"\d[AM]$", match[0]):
+        return ""  # the last are flags
+    return match[1] if is_unit(match[1]) else ""
 
 
 def with_units_taken_out(chunk: Chunk) -> Chunk:

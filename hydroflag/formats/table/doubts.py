@@ -1,11 +1,12 @@
 """Checks of the times that a table would get. Where one fails, the user is asked."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_strings, quoted
+from hydroflag.formats.table.cells import as_strings, listed, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.evidence import (
     SAMPLE_ROWS,
@@ -17,7 +18,7 @@ from hydroflag.formats.table.evidence import (
     times_of_rows,
 )
 from hydroflag.formats.table.meaning import Layout
-from hydroflag.formats.table.names import key_of
+from hydroflag.formats.table.names import Role, classify, key_of
 from hydroflag.formats.table.patterns import fitting_pattern
 from hydroflag.formats.table.stamps import NO_TIME
 from hydroflag.formats.table.stated import with_proven_time
@@ -57,6 +58,7 @@ def with_count_or_date(chunk: Chunk, layout: Layout) -> Layout:
 def refuse_tables_side_by_side(chunk: Chunk, layout: Layout) -> None:
     """Refuse a table like `time,level,time,flow`, which would give flows the levels' times."""
     last = max(layout.time.values())
+    _refuse_own_times(chunk, last)
     for other in range(last + 2, len(chunk.names) - 1):
         cells = chunk.columns[other]
         if starts_with_decimal(cells) or not (holds_dates(cells) or holds_clocks(cells)):
@@ -70,6 +72,26 @@ def refuse_tables_side_by_side(chunk: Chunk, layout: Layout) -> None:
                 chunk.header_line,
                 columns=Columns(time=time, value=value),
             )
+
+
+def _refuse_own_times(chunk: Chunk, chosen: int) -> None:
+    """Refuse `level,level_time,flow,flow_time`, where the time chosen is one measurement's own."""
+    if classify(chunk.names[chosen]).role is not Role.OTHER:
+        return
+    keys = list(map(key_of, chunk.names))
+    owners = {
+        column: owner
+        for owner, column in pairwise(range(len(keys)))
+        if keys[owner] and keys[column].startswith(keys[owner])
+        if holds_dates(chunk.columns[column]) and not holds_text(chunk.columns[owner])
+    }
+    if chosen in owners and any(chunk.columns[i] != chunk.columns[chosen] for i in owners):
+        raise UnreadableError(
+            f"{listed([chunk.names[i] for i in owners.values()])} each have their own times; read"
+            " one at a time",
+            chunk.header_line,
+            columns=Columns(time=[chunk.names[chosen]], value=[chunk.names[owners[chosen]]]),
+        )
 
 
 def _is_rival(chunk: Chunk, layout: Layout, own: int, other: int) -> bool:

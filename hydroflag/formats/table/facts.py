@@ -72,7 +72,7 @@ def facts_in_pairs(pairs: Iterable[tuple[str, str]]) -> Facts:
         if is_blank(text) or len(text) > _LONGEST or not text.isprintable():
             continue
         no_data += _no_data(f"{key}: {text}")
-        if classify(key).role in (Role.OTHER, Role.KIND) and not text[0].isdigit():
+        if classify(key).role in (Role.OTHER, Role.KIND) and text[2:] and text[0].isalpha():
             unknown.setdefault(key, set()).add(text.partition(",")[0])
         for fact, rank, value in _stated(key, text):
             found.setdefault(fact, {}).setdefault((rank, key_of(key)), set()).add(value)

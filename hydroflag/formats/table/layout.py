@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from hydroflag.formats.table.bystanders import without_bystanders
-from hydroflag.formats.table.cells import as_it_looks, listed, quoted, valid_text
+from hydroflag.formats.table.cells import as_it_looks, listed, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.companions import (
     companions,
@@ -15,7 +15,7 @@ from hydroflag.formats.table.companions import (
     with_limit_signs,
 )
 from hydroflag.formats.table.dates import digits_in_heading, order_in_heading
-from hydroflag.formats.table.declare import named_apart
+from hydroflag.formats.table.dividers import with_series_apart
 from hydroflag.formats.table.doubts import refuse_tables_side_by_side, with_count_or_date
 from hydroflag.formats.table.evidence import (
     holds_numbers,
@@ -24,7 +24,6 @@ from hydroflag.formats.table.evidence import (
 )
 from hydroflag.formats.table.meaning import Layout, Series
 from hydroflag.formats.table.names import (
-    STATISTIC,
     TIME_PARTS,
     Name,
     Role,
@@ -37,6 +36,7 @@ from hydroflag.formats.table.names import (
     unit_in_suffix,
     unit_rank,
 )
+from hydroflag.formats.table.naming import with_facts
 from hydroflag.formats.table.numbers import is_blank
 from hydroflag.formats.table.series_evidence import (
     holds_levels,
@@ -46,7 +46,6 @@ from hydroflag.formats.table.series_evidence import (
     refuse_list_of_events,
     refuse_list_of_stations,
     value_among,
-    with_series_apart,
 )
 from hydroflag.formats.table.stated import (
     stated_columns,
@@ -160,7 +159,7 @@ def find_layout(chunk: Chunk, options: ReadOptions, alone: bool) -> Layout:
     others = [i for i in free if "flag" not in stated and unstated[i].role is Role.OTHER]
     layout = with_coded_flags(chunk, without_bystanders(chunk, layout), others)
     layout = layout if "flag" in stated else with_limit_signs(chunk, layout)
-    return _with_facts(chunk, layout, options)
+    return with_facts(chunk, layout, options)
 
 
 def _as_cells_show(chunk: Chunk, names: list[Name], alone: bool) -> list[Name]:
@@ -246,51 +245,6 @@ def _with_stated_flags(series: Series, stated: dict[str, list[int]]) -> Series:
     if len(values) == len(flags) and series.column in values:
         flags = [flags[values.index(series.column)]]
     return replace(series, flag_columns=tuple(flags))
-
-
-def _with_facts(chunk: Chunk, layout: Layout, options: ReadOptions) -> Layout:
-    """Fill in what the columns leave unsaid from what the file states beside its table."""
-    facts, used = chunk.facts, []
-    if facts.stations and layout.station is None and layout.variable is None:
-        own = []
-        for each in layout.series:
-            station = "".join(facts.stations[each.column :][:1]) or None
-            name = split_unit(chunk.names[each.column])[0]
-            own.append(replace(each, station=station, name="value" if name == station else name))
-        layout.series, facts = named_apart(own), facts._replace(station="")
-        used.append("a station for each column")
-    # A station in prose is less sure than the user's, but one in JSON is as good as a column.
-    if facts.station and layout.station is None and (chunk.keyed or not options.station):
-        layout.station_name = facts.station
-        used.append(f"the station {quoted(facts.station)}")
-    if facts.zone:
-        used.append(f"the zone {quoted(facts.zone)}")
-    if facts.variable or facts.unit or facts.sensor:
-        measured = [each for each in layout.series if not holds_text(chunk.columns[each.column])]
-        bare = [each for each in measured if says_nothing(each.name)]
-        # With several quantities, nothing says which of them is meant.
-        named = [each for each in measured if is_quantity(each.name)]
-        meant = bare if len(measured) == len(bare) else named or bare or measured
-        statistics = all(STATISTIC.fullmatch(key_of(each.name)) for each in measured)
-        meant = measured if statistics else meant if meant == measured[:1] else []
-        meant = meant or [each for each in measured if each.name == facts.variable]
-        for place, each in enumerate(layout.series):
-            name, unit = each.name, each.unit
-            if each in meant and facts.variable and each in bare and layout.variable is None:
-                name = facts.variable
-                used.append(f"the variable {quoted(name)}")
-            elif each in meant and facts.variable and statistics:
-                name = f"{facts.variable}: {name}"
-            if each in meant and facts.unit and not unit:
-                unit = facts.unit
-                used.append(f"the unit {quoted(unit)}")
-            name = f"{name}: {facts.sensor}" if facts.sensor else name
-            layout.series[place] = replace(each, name=valid_text(name), unit=unit)
-    if used:
-        layout.notices.append(
-            f"Beside its table, the file states {', '.join(dict.fromkeys(used))}."
-        )
-    return layout
 
 
 def chosen_from(chunk: Chunk, layout: Layout, variables: Sequence[str] | None) -> Layout:

@@ -1,65 +1,37 @@
-"""Finds the columns that part a table into stations and series, from their cells."""
-
-import re
-from dataclasses import replace
-from itertools import chain, combinations, islice
+"""Finds the columns that hold a table's stations, variables and values, from their cells."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_numpy, as_strings, distinct, matches, quoted
+from hydroflag.formats.table.cells import distinct, matches, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.evidence import (
-    MAX_CANDIDATES,
     PAST_MIDNIGHT,
-    SAMPLE_ROWS,
     few_texts,
     holds_clocks,
     holds_dates,
-    holds_numbers,
     holds_pattern,
     holds_text,
     mostly,
     sample_of,
-    starts_with_decimal,
 )
 from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.names import (
-    STATISTIC,
-    VERDICT,
     Role,
     classify,
     is_quantity,
     key_of,
-    may_name_day,
     names_quantity,
     says_nothing,
     split_unit,
     unit_in_suffix,
-    words_of,
 )
-from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers
-from hydroflag.formats.table.stamps import holds_months
-from hydroflag.formats.table.tangles import TANGLED, Rows, missed_time_part, refuse_tangled
-from hydroflag.formats.table.time_columns import lacks_clocks
-from hydroflag.schemas.errors import NoTableError, UnreadableError
-from hydroflag.schemas.times import SECOND
+from hydroflag.schemas.errors import NoTableError
 
 _GAUGE = r'^(="\d+"|0\d+|\d{5,}\w*|[^\W\d].{4,})$'
 _STATION_NUMBER = r"^(?!(19|20)\d\d$)\d{4,}$"
-# Names of columns that are there to say which place, instrument or quantity a row is from.
-_SOURCE = re.compile(
-    r"(device|logger|sensor|probe|sonde|instrument|node|channel|series|serial|tag|field|name"
-    r"|position|river|stream|creek|lake)"
-    r"(id|no|nr|number|name|serial|ref|code)?"
-)
-_NO_PLACE = re.compile(
-    r"device|logger|sensor|probe|sonde|instrument|serial|deploy|file|source|method|observer"
-    r"|operator|agency|season|period|month|year|campaign|project|type|note|comment|remark"
-)
 _BORE = ("well", "bore", "borehole", "piezometer")
-_DEPTH = re.compile(r"z|(sensor|sample)?depth(m|ft|cm)?")
 
 
 def names_stations(chunk: Chunk, first_time: int, user_named: bool) -> int | None:
@@ -182,190 +154,3 @@ def refuse_list_of_events(chunk: Chunk, layout: Layout) -> None:
             " samples or visits has; name any column of measurements with --variables",
             chunk.header_line,
         )
-
-
-def with_series_apart(chunk: Chunk, layout: Layout, free: list[int], stated: bool) -> Layout:
-    """Take some of the `free` columns as naming the series, if the rows are tangled without them.
-
-    Rows that stay tangled are refused, unless the user has `stated` their time.
-    """
-    rows = Rows(chunk, layout)
-    if layout.sensor is None and (columns := _dividing(chunk, layout, rows, free)):
-        why = "Times repeat" if len(rows.clashes()[1]) else "Records overlap"
-        for column in columns:
-            layout = _divided(chunk, layout, column, why)
-        rows = Rows(chunk, layout)
-    if _is_monthly(chunk, layout):
-        days = (n for i, n in enumerate(chunk.names) if i not in layout.time.values())
-        if rows.clashes()[0] >= TANGLED or any(map(may_name_day, days)):
-            title = quoted(chunk.names[layout.time.get("month", max(layout.time.values()))])
-            raise UnreadableError(
-                f"column {title} gives only the month, but the readings are not monthly; put the"
-                " whole date in it",
-                chunk.header_line,
-            )
-    if not stated:
-        refuse_tangled(chunk, rows, layout)
-    return layout
-
-
-def _is_monthly(chunk: Chunk, layout: Layout) -> bool:
-    first = chunk.columns[min(layout.time.values())]
-    return layout.time.keys() == {"year", "month"} or holds_months(first)
-
-
-def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tuple[int, ...]:
-    """The column, or failing that the two, that untangle the rows. Words are tried first."""
-    share, times = rows.clashes() if len(rows.restarts) else (0, rows.restarts)
-    tangled, count = share >= TANGLED, len(rows.times)
-    candidates = (i for i in free if _may_divide(chunk, layout, i, rows, share))
-    sizes = {i: len(pc.unique(chunk.columns[i])) for i in islice(candidates, MAX_CANDIDATES)}
-    units = {i: classify(chunk.names[i]).role is Role.UNIT for i in sizes if sizes[i] > 1}
-    ranked = sorted(units, key=lambda i: (units[i], not holds_text(chunk.columns[i]), sizes[i]))
-    # Only some stations may have two sensors. A logger that takes over clashes only briefly.
-    affected = share and np.isin(rows.series, rows.series[rows.restarts]).sum()
-    for column in ranked if share and not tangled else ():
-        named = _names_source(chunk.names[column]) and len(times) >= TANGLED * affected
-        if (named or _marks_lesser_record(chunk, rows, column)) and not rows.clashes([column])[0]:
-            return (column,)
-    if tangled:
-        # A row number, or a second measurement, also differs between repeats: but in every row.
-        # Only a list of the stations' latest readings has a name in each.
-        once = {i for i in ranked if holds_text(chunk.columns[i]) and sizes[i] * (1 - share) < 1.5}
-        few = [i for i in ranked if i in once or sizes[i] <= min(count / 2, 10 / (1 - share))]
-        tried = chain(zip(few), combinations(few[:8], 2))
-        if own := next((own for own in tried if rows.clashes(own)[0] <= share / 20), None):
-            return own
-    for column in (i for i in ranked if 2 * sizes[i] <= count and not chunk.columns[i].null_count):
-        name, cells = chunk.names[column], chunk.columns[column]
-        if sizes[column] == 2 and _marks_daily_rows(chunk, layout, column):
-            return (column,)
-        named = _names_source(name) or (key_of(name) in ("lat", "latitude") and _far_apart(cells))
-        coded = holds_pattern(cells, r"\w{3}|^\d+$") or column < min(layout.time.values())
-        if not (named or coded) or any(map(VERDICT.fullmatch, sample_of(cells).to_pylist())):
-            continue  # a flag
-        groups = rows.codes([column], rows.series)
-        if (size := len(np.unique(groups))) > count / 2:
-            continue
-        stacked = len(rows.restarts) and np.count_nonzero(np.diff(groups)) < size <= count / 4
-        if rows.alternate(groups) and (named or stacked or rows.jump_between(groups, column)):
-            return (column,)
-        if _may_name_places(chunk, layout, column) and rows.stand_apart(groups):
-            return (column,)
-    return ()
-
-
-def _marks_lesser_record(chunk: Chunk, rows: Rows, column: int) -> bool:
-    """Whether the rarest code's rows are mostly at times that have another, quite unlike, value."""
-    if chunk.columns[column].null_count:
-        return False
-    clashes = len(rows.clashes()[1])
-    rarest = np.unique(rows.codes([column], rows.series), return_counts=True)[1].min()
-    return clashes >= max(2, rarest / 2) and rows.disagree()
-
-
-def _marks_daily_rows(chunk: Chunk, layout: Layout, column: int) -> bool:
-    """Whether a code tells the rows that have no clock, such as daily means, from the others."""
-    if not lacks_clocks(chunk, layout):
-        return False
-    blank = as_numpy(chunk.columns[layout.time["time"]].is_null())
-    codes = distinct(chunk.columns[column])[1]
-    return bool(((codes == codes[0]) == (blank == blank[0])).all())
-
-
-def _may_name_places(chunk: Chunk, layout: Layout, column: int) -> bool:
-    """Whether a column of names stands where a station's would, in a table that has none."""
-    words = words_of(chunk.names[column])
-    if layout.station is not None or chunk.facts.station or _NO_PLACE.search(" ".join(words)):
-        return False
-    values = (each.column for each in layout.series if not holds_text(chunk.columns[each.column]))
-    return column < min(values, default=0) and holds_text(chunk.columns[column])
-
-
-def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: float) -> bool:
-    """Whether a column could say which station, sensor or variable each row is from.
-
-    `share` is that of the readings which clash.
-    """
-    name, cells, tangled = chunk.names[column], chunk.columns[column], share >= TANGLED
-    role, own = classify(name).role, next((s for s in layout.series if s.column == column), None)
-    is_depth = _DEPTH.fullmatch(key_of(name))
-    if role is Role.UNIT:  # one that has blanks follows the gaps in its own series
-        return tangled and layout.variable is None and holds_text(cells) and not cells.null_count
-    if role in (Role.FLAG, Role.TIME_PART, Role.DAY_OF_YEAR, Role.VALUE):
-        return False
-    if own and (own.certain or (not tangled and starts_with_decimal(cells) and not is_depth)):
-        return False
-    if own is None or holds_text(cells):
-        return not (holds_dates(cells) or holds_clocks(cells))
-    if len(layout.series) < 2 or is_depth:
-        return len(layout.series) > 1
-    if column < max(layout.time.values()) and not (own.unit or is_quantity(own.name)):
-        return holds_numbers(cells)
-    # Numbers that come round again and again: a profile's depths, or numbered sensors.
-    whole = not (own.unit or is_quantity(name)) and str(cells[:1] and cells[0]).isdigit()
-    if not tangled:
-        size = len(pc.unique(cells[:SAMPLE_ROWS])) if whole else 0
-        return 1 < size < 10 and (share > 0 or cells[: 8 * size] == cells[size : 9 * size])
-    if _is_monthly(chunk, layout) or len(np.unique(rows.times)) < 3:
-        return False
-    each_second = np.median(np.diff(np.unique(rows.times))) == SECOND  # it may hold their parts
-    if whole and (each_second or missed_time_part(chunk, rows, layout) == column):
-        return rows.jump_between(rows.codes([column], rows.series), column)
-    return len(pc.unique(cells)) * (1 - rows.clashes()[0]) <= 1.2
-
-
-def _divided(chunk: Chunk, layout: Layout, column: int, why: str) -> Layout:
-    """Give a dividing column the first meaning that suits it: station, variable or sensor."""
-    series = [each for each in layout.series if each.column != column]
-    measured = [each for each in series if not holds_text(chunk.columns[each.column])]
-    role = classify(chunk.names[column]).role
-    one_value = len(measured) == 1 and says_nothing(measured[0].name)
-    key = key_of(chunk.names[column])
-    cells = pc.unique(sample_of(chunk.columns[column])).to_pylist()
-    named = any(map(names_quantity, cells))
-    named |= key in ("field", "type", "tag", "channel")
-    named |= key == f"column{column + 1}" and column > max(layout.time.values())
-    numeric = len(series) < len(layout.series) and not holds_text(chunk.columns[column])
-    level = numeric and (column > min(layout.time.values()) or split_unit(chunk.names[column])[1])
-    within = role in (Role.VARIABLE, Role.UNIT) or _DEPTH.fullmatch(key) or level
-    within = within or all(STATISTIC.fullmatch(key_of(cell)) for cell in cells)
-    unknown = role is Role.OTHER or (key.endswith("name") and not _names_source(key))
-    if layout.station is None and not (within or named or chunk.facts.station):
-        meaning, layout = "station", replace(layout, station=column, series=series)
-    elif layout.variable is None and one_value and not within and (named or unknown):
-        skipped = layout.skipped + [each.column for each in series if each not in measured]
-        series = [replace(measured[0], certain=True)]
-        meaning, layout = (
-            "variable",
-            replace(layout, variable=column, series=series, skipped=skipped),
-        )
-    else:
-        meaning, layout = "sensor", replace(layout, sensor=column, series=series)
-    notice = f"{why}, and {quoted(chunk.names[column])} tells the rows apart"
-    return replace(
-        layout,
-        skipped=[i for i in layout.skipped if i != column],
-        notices=[*layout.notices, f"{notice}; it was read as the {meaning}."],
-    )
-
-
-def _names_source(name: str) -> bool:
-    return classify(name).role is Role.VARIABLE or _SOURCE.fullmatch(key_of(name)) is not None
-
-
-def _far_apart(latitudes: pa.Array) -> bool:
-    """Whether most moves are over 2 km, unlike those of a buoy that swings or drifts."""
-    moves = abs(np.diff(parse_numbers(latitudes, EITHER_MARK).values))
-    return bool(2 * (moves > 0.02).sum() > (moves > 0).sum())
-
-
-def lone_sensor(chunk: Chunk, layout: Layout, measured: set[int]) -> tuple[str, ...]:
-    """The cell of each column that names an instrument or a depth, if all rows share it."""
-    used = {layout.station, layout.variable, *measured}
-    names = ((i, name) for i, name in enumerate(chunk.names) if i not in used)
-    columns = [i for i, name in names if _names_source(name) or _DEPTH.fullmatch(key_of(name))]
-    if layout.sensor is not None:  # a wide table's series are then named after it already
-        columns = [] if layout.variable is None else [layout.sensor]
-    cells = (distinct(chunk.labels(i))[0] for i in columns)
-    return tuple(text for own in cells if len(own) == 1 and (text := as_strings(own)[0].as_py()))

@@ -89,7 +89,8 @@ def fuller_time(chunk: Chunk, time: dict[str, int], series: list[int]) -> dict[s
     ):
         return time
     if holds_clocks(column) or holds_pattern(column, r"^\d\d?([.h][0-5]\d|\d\d [A-Z]{3,4})$"):
-        dates = (i for i in [*beside, *others] if holds_dates(chunk.columns[i]))
+        nearest = sorted(others, key=lambda i: abs(i - own - 0.1))
+        dates = (i for i in [*nearest, *beside] if holds_dates(chunk.columns[i]))
         return next(({"date": i, "time": own} for i in dates), time)
     dated = holds_dates(column) or holds_pattern(column, _DATE_ONLY)
     if dated and not matches(sample_of(column), PAST_MIDNIGHT).any():

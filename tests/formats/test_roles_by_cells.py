@@ -1,0 +1,284 @@
+"""A column's cells overrule its heading, and show which rows belong to which record."""
+
+import json
+from datetime import datetime, timedelta
+
+import pytest
+import yaml
+
+from hydroflag.schemas.layout import StatedLayout
+
+ISO = "%Y-%m-%d %H:%M"
+START = datetime(2021, 3, 14)
+
+
+def times(count=60, minutes=60, days_later=0):
+    first = START + timedelta(days=days_later)
+    return [first + timedelta(minutes=minutes * n) for n in range(count)]
+
+
+def rows(pattern, *when, **named):
+    """A line for each time. `$a` wanders about 1.3, `$b` about 200.3, and `$n` counts from 1."""
+    lines = []
+    for n, time in enumerate(times(*when, **named)):
+        wander = n * 7 % 61 / 100 + 0.001
+        line = time.strftime(pattern).replace("$n", str(n + 1))
+        lines.append(line.replace("$a", f"{1 + wander:.3f}").replace("$b", f"{200 + wander:.3f}"))
+    return "\n".join(lines) + "\n"
+
+
+def series_of(outcome):
+    return list(dict.fromkeys(outcome.of("station", "variable")))
+
+
+def as_offered(read, text, outcome):
+    layout = yaml.safe_load(outcome.error.layout.as_yaml("*"))["sources"][0]["layout"]
+    return read(text, layouts=(((), StatedLayout(**layout)),))
+
+
+@pytest.mark.parametrize("heading", ["Tz", "status", "level_status", "unit", "parameter"])
+def test_changing_decimals_are_measurements_whatever_their_heading(read, heading):
+    outcome = read(f"time,level,{heading}\n" + rows(f"{ISO},$b,$a"))
+    assert series_of(outcome) == [("creek", "level"), ("creek", heading)]
+    assert set(outcome.of("unit", "source_flag", "utc_offset")) == {(None, None, None)}
+
+
+def test_offsets_with_halves_are_still_zones(read):
+    text = "time,level,tz\n" + rows(f"{ISO},$a,9.5", 2) + rows(f"{ISO},$a,10.5", 2, days_later=1)
+    assert read(text)["utc_offset"] == [570, 570, 630, 630]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("altitude_a,time,h", f"534.5,{ISO},$a"),
+        ("time,datasourceid,h", f"{ISO},32,$a"),
+        ("time,burst,h", f"{ISO},$n,$a"),
+        ("time,daynum,h", f"{ISO},%j,$a"),
+    ],
+)
+def test_details_ids_and_counts_are_no_series(read, header, row):
+    assert series_of(read(f"{header}\n" + rows(row))) == [("creek", "h")]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("x (m),time,h", f"534.5,{ISO},$a"),
+        ("x,time,h", f"$b,{ISO},$a"),
+        ("time,turbid,h", f"{ISO},32,$a"),
+        ("time,h,Qh", f"{ISO},$a,25"),
+    ],
+)
+def test_measurements_that_resemble_them_are_kept(read, header, row):
+    assert len(series_of(read(f"{header}\n" + rows(row)))) == 2
+
+
+@pytest.mark.parametrize("flag", ["QRR", "Q_RR", "RR_q", "RR_quality_control"])
+def test_digits_under_a_measurements_own_name_are_its_flags(read, flag):
+    outcome = read(f"time,RR,{flag}\n" + rows(f"{ISO},$a,9"))
+    assert set(outcome.of("variable", "source_flag")) == {("RR", "9")}
+
+
+def test_a_long_tables_values_are_the_numbers_that_vary(read):
+    lines = f"{ISO},Nitrate,0.3,$a,mg/l,0.5\n{ISO},Chloride,0.3,$b,mg/l,1"
+    outcome = read("time,parameter,prof,RsAna,unit,limit\n" + rows(lines))
+    assert outcome.of("variable", "value", "unit")[:2] == [
+        ("Nitrate", 1.001, "mg/l"),
+        ("Chloride", 200.001, "mg/l"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "variable"),
+    [
+        ("time,etiqueta,value\n" + rows(f"{ISO},Caudal,$a"), "Caudal"),
+        ("time,etiqueta,value\n" + rows(f"{ISO},Mensual,$a"), "value"),
+        ("Reihe: Abfluss,Tag\ntime;value\n" + rows(f"{ISO};$a"), "Abfluss"),
+        ("Reihe: Abfluss\nBezug: Wasserstand\ntime;value\n" + rows(f"{ISO};$a"), "value"),
+        ("Country: PH\ntime;value\n" + rows(f"{ISO};$a"), "value"),
+    ],
+    ids=["cells", "other words", "above", "two above", "a code"],
+)
+def test_a_quantitys_name_needs_no_known_heading(read, text, variable):
+    assert set(read(text)["variable"]) == {variable}
+
+
+def test_details_that_differ_between_stations_are_given_to_none(read):
+    details = "key,station,kind,units,from\n11,A,Flow,cfs,1964\n12,B,Stage,ft,1931\n"
+    outcome = read(details + "station,time,value\n" + rows(f"A,{ISO},$a\nB,{ISO},$b"))
+    assert set(outcome.of("variable", "unit")) == {("value", None)}
+
+
+def test_a_height_under_a_word_for_a_place_names_no_station(read):
+    assert set(read("meetpunt: 9.09\ntime,h\n" + rows(f"{ISO},$a"))["station"]) == {"creek"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "second", "days_later", "stations"),
+    [
+        ("Beach Name", "$a", -400, 2),
+        ("plaats", "$b", 400, 2),
+        ("plaats", "$a", 400, 1),  # as after a winter's break
+        ("plaats", "$b", 2.5, 1),  # it carries straight on, so the step is for the checks
+        ("Deployment", "$b", 400, 1),
+    ],
+)
+def test_named_blocks_are_stations_unless_one_could_follow_the_other(
+    read, heading, second, days_later, stations
+):
+    later = rows(f"North,{ISO},{second}", days_later=days_later)
+    outcome = read(f"{heading},time,h\n" + rows(f"South,{ISO},$a") + later)
+    assert len(set(outcome["station"])) == stations
+
+
+def test_a_few_rows_of_a_second_series_are_kept_from_the_first(read):
+    text = "time,origin,h\n" + rows(f"{ISO},1,$a") + rows(f"{ISO},9,$b", 6, 600)
+    outcome = read(text)
+    assert len(set(outcome.of("variable", "time"))) == len(outcome.rows) == 66
+
+
+def test_daily_means_are_kept_from_readings_at_set_hours(read):
+    days = ",".join(f"Cota{day:02}" for day in range(1, 32))
+    lines = (
+        f"2020-{month}-01,{clock},{int(not clock)}" + f",{value}" * 31 + "\n"
+        for month in ("01", "03", "05")
+        for clock, value in (("07:00", 1.5), ("17:00", 1.5), ("", 2.5))
+    )
+    outcome = read(f"date,hora,daily,{days}\n" + "".join(lines))
+    assert set(outcome.of("variable", "value")) == {("Cota: 0", 1.5), ("Cota: 1", 2.5)}
+
+
+def rain(shift):
+    amounts = ((n + shift) % 7 * ((n + shift) % 5 == 0) for n in range(200))
+    return "".join(f"{t:{ISO}},{mm}\n" for t, mm in zip(times(200), amounts, strict=True))
+
+
+def test_two_rain_gauges_are_not_merged_though_they_agree_when_dry(attempt, read):
+    assert attempt("time,rain\n" + rain(0) + rain(2)).error.line == 202
+    assert len(read("time,rain\n" + rain(0) + rain(0).replace(",6\n", ",5\n")).rows) == 400
+
+
+def test_parts_of_a_second_are_not_taken_for_sensors(attempt):
+    ticks = ((START + timedelta(seconds=n // 4), n) for n in range(80))
+    text = "time,frac,h\n" + "".join(f"{t},{n % 4 * 25},{n / 8}\n" for t, n in ticks)
+    assert not any(":" in name for name in attempt(text)["variable"])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,h", "%Y-%-m-%-d %-H:%-M:%-S,$a"),
+        ("day,time,h", "%m/%d/%Y,%-I %p,$a"),
+        ("wann,uhr,h", "%Y%b%d,%H%M,$a"),
+        ("Read_Date,h,Time,DateVerified", "%m/%d/%Y,$a,%H:%M,1/1/2022"),
+        ("TimeString,h,Time_ms", f"{ISO},$a,44451645880"),
+        ("marca,h", "%y%m%d%H,$a"),
+        ("date,h", "%y%m%d%H%M,$a"),
+    ],
+)
+def test_times_are_found_by_their_cells(read, header, row):
+    outcome = read(f"{header}\n" + rows(row, 500), show_layout=True)
+    assert outcome["time"] == [*map(str, times(500))]
+    stated = read(f"{header}\n" + rows(row, 500), layouts=(((), outcome.batches[0].layout),))
+    assert stated.rows == outcome.rows
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [f"{200101 + n}" for n in range(28)],  # as likely a count
+        [f"{time:%y%m%d%H%M}" for time in times(40, 15, -2)],  # one day, in either order
+    ],
+)
+def test_a_pattern_is_not_trusted_if_another_reading_is_as_even(attempt, cells):
+    assert attempt("marca,h\n" + "".join(f"{cell},1.5\n" for cell in cells)).error
+
+
+def test_noon_and_a_date_in_utc_are_times(read):
+    assert read("date,time,h\n2021-03-14,Noon EDT,1\n")["time"] == ["2021-03-14 16:00:00"]
+    assert read("date,h\n2021-03-14Z,1\n").of("time", "utc_offset") == [(str(START), 0)]
+
+
+def test_a_place_in_the_times_heading_is_its_zone(read):
+    outcome = read("Time (America/New_York),h\n2021-01-14 00:00,1\n2021-07-14 00:00,1\n")
+    assert outcome["utc_offset"] == [-300, -240]
+
+
+def test_measurements_with_their_own_times_are_read_one_at_a_time(attempt, read):
+    text = "h,h_taken,t,t_taken\n" + rows(f"$a,{ISO},$b,%Y-%m-%d %H:10")
+    outcome = attempt(text)
+    assert "each have their own times" in str(outcome.error)
+    assert series_of(as_offered(read, text, outcome)) == [("creek", "h")]
+
+
+@pytest.mark.parametrize("block", [256, 1 << 20])
+def test_dates_and_stations_written_once_are_filled_down_if_stated(
+    attempt, read, small_blocks, block
+):
+    lines = (
+        f"{site * (n == 0)},{f'{time:%Y-%m-%d}' * (time.hour == 0)},{time:%H:%M},{n}.5\n"
+        for site in ("Mill", "Ford")
+        for n, time in enumerate(times())
+    )
+    text = "site,date,time,h\n" + "".join(lines)
+    outcome = attempt(text)
+    small_blocks(block)
+    wanted = [(site, str(time)) for site in ("Mill", "Ford") for time in times()]
+    assert as_offered(read, text, outcome).of("station", "time") == wanted
+
+
+@pytest.mark.parametrize(
+    ("header", "beside"),
+    [("time,h,,Notes:", ",,Checked to March"), ('"#","Date Time, GMT+00:00","h, m"', ",Details")],
+)
+def test_notes_beside_the_first_rows_cost_no_row(read, header, beside):
+    lines = rows("$n," * ("#" in header) + f"{ISO},$a").replace("\n", beside + "\n", 5)
+    outcome = read(f"{header}\n{lines}")
+    assert (outcome["variable"], outcome.rejected) == (["h"] * 60, [])
+
+
+def test_stacked_headings_are_joined(read):
+    outcome = read(",head,head\nwell,P1,P2\ntime,,\n" + rows(f"{ISO},$a,$b"))
+    assert series_of(outcome) == [("creek", "head P1"), ("creek", "head P2")]
+
+
+def test_numbers_with_a_unit_but_no_heading_are_read(read):
+    outcome = read("time,h,\n,V,mm\n" + rows(f"{ISO},$a,$b"))
+    assert outcome.of("unit", "value")[:2] == [("V", 1.001), ("mm", 200.001)]
+
+
+def test_a_printed_data_frame_has_numbered_rows(read):
+    outcome = read("  site   datetime level\n" + rows(f"$n  KWK {ISO}:00  $a"))
+    assert outcome.of("station", "time", "value")[0] == ("KWK", str(START), 1.001)
+
+
+def test_a_letter_on_every_reading_is_a_flag_and_no_unit(read):
+    assert set(read("time,h\n" + rows(f"{ISO},$aM")).of("unit", "source_flag")) == {(None, "M")}
+
+
+def test_unnamed_columns_between_the_hours_are_their_flags(read):
+    header = "date" + "".join(f",{hour}," for hour in range(24))
+    outcome = read(f"{header}\n" + rows("%Y-%m-%d" + ",0.5,*" * 24, 3, 1440))
+    assert set(outcome.of("value", "source_flag")) == {(0.5, "*")}
+
+
+def test_dates_across_may_stand_over_rows_with_a_last_blank(read):
+    dates = ",".join(map(str, times(5)))
+    outcome = read(f"well,{dates}\nA,1,2,3,4,5,\nB,6,7,8,9,10,\n")
+    assert outcome.of("station", "time", "value")[5] == ("B", str(START), 6)
+
+
+def test_numbered_members_beside_others_are_rows(read):
+    members = {str(n): {"time": str(time), "result": 1.5} for n, time in enumerate(times(5))}
+    outcome = read(json.dumps({"Units": "ft", **members}, indent=1))
+    assert outcome.of("time", "unit") == [(str(time), "ft") for time in times(5)]
+
+
+def test_an_element_that_repeats_only_in_places_keeps_its_station(read):
+    def station(number, *hours):
+        points = (f"<p><time>2021-03-14T0{h}:00</time><value>1.5</value></p>" for h in hours)
+        return f'<station number="{number}">{"".join(points)}</station>'
+
+    outcome = read(f"<all>{station(11, 1)}{station(12, 2)}{station(13, 3, 4)}</all>")
+    assert outcome["station"] == ["11", "12", "13", "13"]
