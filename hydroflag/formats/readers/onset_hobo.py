@@ -85,8 +85,8 @@ def _describe(preamble: Preamble) -> Section | None:
     least = max([time, *(each.column for each in series)]) + 1
     # The plot's details, if they were asked for, stand beside the first rows.
     details = preamble.cells(row.at + 1, row.separator, len(names) + 1)[-1].isalpha()
-    rules = {"least": least, "surplus": "drop" if details else "reject"}
-    return Section(preamble.header(row, time if date is None else date, **rules), explain)
+    first, surplus = time if date is None else date, "drop" if details else "reject"
+    return Section(preamble.header(row, first, least=least, surplus=surplus), explain)
 
 
 def _accepts(source: Source) -> bool:

@@ -33,7 +33,6 @@ from hydroflag.formats.table.names import (
     names_quantity,
     says_nothing,
     split_unit,
-    words_of,
 )
 from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers
 from hydroflag.formats.table.stamps import holds_months
@@ -121,7 +120,8 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
         stacked = len(rows.restarts) and np.count_nonzero(np.diff(groups)) < size <= count / 4
         if rows.alternate(groups) and (named or stacked or rows.jump_between(groups, column)):
             return (column,)
-        if _may_name_places(chunk, layout, column) and rows.stand_apart(groups):
+        first = column < min(layout.time.values())
+        if _may_name_places(chunk, layout, column) and rows.stand_apart(groups, may_follow=first):
             return (column,)
     return ()
 
@@ -145,12 +145,10 @@ def _marks_daily_rows(chunk: Chunk, layout: Layout, column: int) -> bool:
 
 
 def _may_name_places(chunk: Chunk, layout: Layout, column: int) -> bool:
-    """Whether a column of names stands where a station's would, in a table that has none."""
-    words = words_of(chunk.names[column])
-    if layout.station is not None or chunk.facts.station or _NO_PLACE.search(" ".join(words)):
-        return False
-    values = (each.column for each in layout.series if not holds_text(chunk.columns[each.column]))
-    return column < min(values, default=0) and holds_text(chunk.columns[column])
+    """Whether a column could hold the names of stations, in a table that has none."""
+    known = layout.station is not None or chunk.facts.station
+    other = _NO_PLACE.search(key_of(chunk.names[column]))
+    return not (known or other) and holds_text(chunk.columns[column])
 
 
 def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: float) -> bool:

@@ -140,25 +140,25 @@ class Rows:
         repeats = changes & (np.diff(self.times[order]) == 0)  # as from one download saved twice
         return bool(changes.sum() >= max(len(order) / 4, 2, 4 * repeats.sum()))
 
-    def stand_apart(self, groups: np.ndarray) -> bool:
-        """Whether each group is a block of rows, and no block carries on from the one before it.
+    def stand_apart(self, groups: np.ndarray, may_follow: bool) -> bool:
+        """Whether each group is a block of rows, and the blocks do not carry on one from another.
 
-        One that does not goes back in time, or starts after a break with quite other values.
+        They go back in time or, if they `may_follow`, start after a break with quite other values.
         """
         starts = np.flatnonzero(np.diff(groups)) + 1
-        if len(starts) >= len(np.unique(groups)) or not self._values:
+        if not 0 < len(starts) < len(np.unique(groups)):
             return False
-        steps, values = np.diff(self.times), next(iter(self._values.values()))
-        usual = np.median(np.delete(steps, starts - 1))
-        blocks = [own[np.isfinite(own)] for own in np.split(values, starts)]
-        spans = np.array([np.quantile(own, [0.05, 0.95]) for own in blocks if len(own)])
-        if len(spans) < len(blocks):
-            return False
-        between = np.maximum(spans[1:, 0] - spans[:-1, 1], spans[:-1, 0] - spans[1:, 1])
-        unlike = between > np.ptp(spans, axis=1).max()
-        leaps = steps[starts - 1] / (usual or 1)
-        # A logger that takes over may overlap the last one briefly.
-        return bool(((leaps < -_ROUGHER) | ((leaps > _ROUGHER) & unlike)).mean() >= 0.5)
+        steps = np.diff(self.times)
+        leaps = steps[starts - 1] / (np.median(np.delete(steps, starts - 1)) or 1)
+        apart = leaps < -_ROUGHER  # a logger that takes over may overlap the last one briefly
+        for values in self._values.values() if may_follow else ():
+            blocks = [own[np.isfinite(own)] for own in np.split(values, starts)]
+            if all(map(len, blocks)):
+                low, high = np.array([np.quantile(own, [0.05, 0.95]) for own in blocks]).T
+                between = np.maximum(low[1:] - high[:-1], low[:-1] - high[1:])
+                apart |= (leaps > _ROUGHER) & (between > (high - low).max())
+                break
+        return bool(apart.mean() >= 0.5)
 
     def jump_between(self, groups: np.ndarray, apart: int | None = None) -> bool:
         """Whether values that run smoothly within each group jump from one group to the next."""
