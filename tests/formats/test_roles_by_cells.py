@@ -43,30 +43,33 @@ def test_changing_decimals_are_measurements_whatever_their_heading(read, heading
     assert set(outcome.of("unit", "source_flag", "utc_offset")) == {(None, None, None)}
 
 
-def test_offsets_with_halves_are_still_zones(read):
-    text = "time,level,tz\n" + rows(f"{ISO},$a,9.5", 2) + rows(f"{ISO},$a,10.5", 2, days_later=1)
+@pytest.mark.parametrize("half", ["5", "3", "30"])
+def test_offsets_with_halves_are_still_zones(read, half):
+    summer = rows(f"{ISO},$a,10.{half}", 2, days_later=1)
+    text = "time,level,tz\n" + rows(f"{ISO},$a,9.{half}", 2) + summer
     assert read(text)["utc_offset"] == [570, 570, 630, 630]
 
 
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        ("altitude_a,time,h", f"534.5,{ISO},$a"),
+        ("lon,ALTI,time,h", f"5.1,534.5,{ISO},$a"),
         ("time,datasourceid,h", f"{ISO},32,$a"),
-        ("time,burst,h", f"{ISO},$n,$a"),
         ("time,daynum,h", f"{ISO},%j,$a"),
     ],
 )
-def test_details_ids_and_counts_are_no_series(read, header, row):
+def test_details_ids_and_days_are_no_series(read, header, row):
     assert series_of(read(f"{header}\n" + rows(row))) == [("creek", "h")]
 
 
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        ("x (m),time,h", f"534.5,{ISO},$a"),
+        ("precip,time,h", f"0,{ISO},$a"),
+        ("time,lon,elevation,h", f"{ISO},5.1,$b,$a"),
+        ("time,pump_hours,h", f"{ISO},$n,$a"),
         ("x,time,h", f"$b,{ISO},$a"),
-        ("time,turbid,h", f"{ISO},32,$a"),
+        ("time,humid,h", f"{ISO},32,$a"),
         ("time,h,Qh", f"{ISO},$a,25"),
     ],
 )
@@ -80,9 +83,14 @@ def test_digits_under_a_measurements_own_name_are_its_flags(read, flag):
     assert set(outcome.of("variable", "source_flag")) == {("RR", "9")}
 
 
+def test_a_dry_spell_does_not_make_another_column_the_values(read):
+    outcome = read("time,parameter,total,unit,coverage\n" + rows(f"{ISO},Rainfall,0,mm,$b"))
+    assert set(outcome["variable"]) == {"total", "coverage"}
+
+
 def test_a_long_tables_values_are_the_numbers_that_vary(read):
     lines = f"{ISO},Nitrate,0.3,$a,mg/l,0.5\n{ISO},Chloride,0.3,$b,mg/l,1"
-    outcome = read("time,parameter,prof,RsAna,unit,limit\n" + rows(lines))
+    outcome = read("time,parameter,prof,MeasureValue,unit,limit\n" + rows(lines))
     assert outcome.of("variable", "value", "unit")[:2] == [
         ("Nitrate", 1.001, "mg/l"),
         ("Chloride", 200.001, "mg/l"),
@@ -92,15 +100,14 @@ def test_a_long_tables_values_are_the_numbers_that_vary(read):
 @pytest.mark.parametrize(
     ("text", "variable"),
     [
-        ("time,etiqueta,value\n" + rows(f"{ISO},Caudal,$a"), "Caudal"),
-        ("time,etiqueta,value\n" + rows(f"{ISO},Mensual,$a"), "value"),
+        ("time,IdParametro,value\n" + rows(f"{ISO},Caudal,$a"), "Caudal"),
+        ("time,station type,value\n" + rows(f"{ISO},Flow,$a"), "value"),
         ("Reihe: Abfluss,Tag\ntime;value\n" + rows(f"{ISO};$a"), "Abfluss"),
-        ("Reihe: Abfluss\nBezug: Wasserstand\ntime;value\n" + rows(f"{ISO};$a"), "value"),
-        ("Country: PH\ntime;value\n" + rows(f"{ISO};$a"), "value"),
+        ("Derived from: Stage\ntime;value\n" + rows(f"{ISO};$a"), "value"),
     ],
-    ids=["cells", "other words", "above", "two above", "a code"],
+    ids=["column", "another column", "above", "another key"],
 )
-def test_a_quantitys_name_needs_no_known_heading(read, text, variable):
+def test_a_quantity_names_the_values_only_under_a_heading_for_that(read, text, variable):
     assert set(read(text)["variable"]) == {variable}
 
 
@@ -114,20 +121,10 @@ def test_a_height_under_a_word_for_a_place_names_no_station(read):
     assert set(read("meetpunt: 9.09\ntime,h\n" + rows(f"{ISO},$a"))["station"]) == {"creek"}
 
 
-@pytest.mark.parametrize(
-    ("heading", "second", "days_later", "stations"),
-    [
-        ("Beach Name", "$a", -400, 2),
-        ("plaats", "$b", 400, 2),
-        ("plaats", "$a", 400, 1),  # as after a winter's break
-        ("plaats", "$b", 2.5, 1),  # it carries straight on, so the step is for the checks
-        ("Deployment", "$b", 400, 1),
-    ],
-)
-def test_named_blocks_are_stations_unless_one_could_follow_the_other(
-    read, heading, second, days_later, stations
-):
-    later = rows(f"North,{ISO},{second}", days_later=days_later)
+@pytest.mark.parametrize("days_later", [-400, 400])
+@pytest.mark.parametrize(("heading", "stations"), [("Beach Name", 2), ("lake", 2), ("trip", 1)])
+def test_separate_periods_are_stations_if_they_name_waters(read, heading, stations, days_later):
+    later = rows(f"North,{ISO},$b", days_later=days_later)
     outcome = read(f"{heading},time,h\n" + rows(f"South,{ISO},$a") + later)
     assert len(set(outcome["station"])) == stations
 
@@ -147,6 +144,12 @@ def test_daily_means_are_kept_from_readings_at_set_hours(read):
     )
     outcome = read(f"date,hora,daily,{days}\n" + "".join(lines))
     assert set(outcome.of("variable", "value")) == {("Cota: 0", 1.5), ("Cota: 1", 2.5)}
+
+
+def test_early_dips_with_no_clock_continue_the_series(read):
+    early = rows("%Y-%m-%d,,tape,$a", 20, 1440, -400)
+    outcome = read("date,time,how,h\n" + early + rows("%Y-%m-%d,09:30,dipper,$a", 20, 1440))
+    assert series_of(outcome) == [("creek", "h")]
 
 
 def rain(shift):
@@ -193,6 +196,11 @@ def test_times_are_found_by_their_cells(read, header, row):
 )
 def test_a_pattern_is_not_trusted_if_another_reading_is_as_even(attempt, cells):
     assert attempt("marca,h\n" + "".join(f"{cell},1.5\n" for cell in cells)).error
+
+
+def test_a_long_record_settles_a_pattern_that_a_few_days_leave_open(read):
+    outcome = read("date,h\n" + rows("%y%m%d%H%M,$a", 5000, 15, -1826))
+    assert outcome["time"][:2] == ["2016-03-14 00:00:00", "2016-03-14 00:15:00"]
 
 
 def test_noon_and_a_date_in_utc_are_times(read):
@@ -267,6 +275,11 @@ def test_dates_across_may_stand_over_rows_with_a_last_blank(read):
     dates = ",".join(map(str, times(5)))
     outcome = read(f"well,{dates}\nA,1,2,3,4,5,\nB,6,7,8,9,10,\n")
     assert outcome.of("station", "time", "value")[5] == ("B", str(START), 6)
+
+
+def test_numbered_columns_beside_the_times_are_no_rows(read):
+    document = {"time": [*map(str, times(3))], "00060": [1, 2, 3], "00065": [4, 5, 6]}
+    assert set(read(json.dumps(document))["variable"]) == {"00060", "00065"}
 
 
 def test_numbered_members_beside_others_are_rows(read):

@@ -53,7 +53,8 @@ def with_lines_above(names: Sequence[str], lines: Sequence[Sequence[str]]) -> Se
         if len(above) != len(names) or any(is_unit(a) or looks_like_number(a) for a in above[1:]):
             break
         joined[1:] = (f"{a} {b}".strip() for a, b in zip(above[1:], joined[1:], strict=True))
-        kept = (not a or classify(a) == classify(b) for a, b in zip(names, joined, strict=True))
+        pairs = zip(names, joined, strict=True)
+        kept = (not a or classify(a).role is classify(b).role for a, b in pairs)
         if len({*joined}) == len(joined) and not above[0] and all(kept):
             return joined
     return names

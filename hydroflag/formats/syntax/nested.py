@@ -125,8 +125,12 @@ def _rows(node: Any, headings: object) -> list[Any] | None:
         return None
     if len(node) > 1 and all(map(_is_time, list(node)[:_SAMPLE])):
         return [{"time": k} | (v if isinstance(v, dict) else {"value": v}) for k, v in node.items()]
-    if len(numbered := [cell for key, cell in node.items() if key.isdigit()]) > len(node) / 2 > 0.5:
+    numbered = [cell for key, cell in node.items() if key.isdigit()]
+    if len(numbered) == len(node) > 1:
         return _rows(numbered, None)
+    timed = [key for key, cell in node.items() if _is_timed(cell)] if numbered[1:] else []
+    if len(timed) == len(numbered) > 1 and all(map(str.isdigit, timed)):
+        return _rows(numbered, None)  # the other members describe them
     return _from_columns(node)
 
 

@@ -1,4 +1,4 @@
-"""Columns of numbers that measure nothing: codes, a station's details, counts and times."""
+"""Columns of numbers that measure nothing: they are codes, repeat the time or number the rows."""
 
 import re
 from dataclasses import replace
@@ -13,20 +13,16 @@ from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.companions import ABOUT_QUALITY, few_codes
 from hydroflag.formats.table.evidence import (
     SAMPLE_ROWS,
-    different_rows,
-    starts_with_decimal,
     times_of_rows,
 )
 from hydroflag.formats.table.meaning import Layout, Series
-from hydroflag.formats.table.names import is_quantity, key_of, names_quantity, words_of
+from hydroflag.formats.table.names import is_quantity, key_of, words_of
 from hydroflag.formats.table.stamps import SERIAL_OF_1970
 from hydroflag.schemas.times import DAY, SECOND
 
 _ABOUT_CODES = re.compile(
-    r"(.+ )?(ind|indicator|source|type|method|mode|class|code|num)( \d+)?|code .+"
+    r"(.+ )?(ind|indicator|source|type|method|mode|class|code)( \d+)?|code .+"
 )
-_ABOUT_IDS = re.compile(r"(id|cd|code).{4,}|.{2,}(id|key|code)")
-_COUNTED_ROWS = 50  # no sensor rises by exactly 1 so many times running
 _SMALL_CODE = re.compile(r"(\d\d?|-9+)(\.0)?")
 
 
@@ -37,45 +33,29 @@ def without_bystanders(chunk: Chunk, layout: Layout) -> Layout:
         for each in layout.series
         if len(layout.series) > 1
         and not (each.certain or is_quantity(each.name) or key_of(each.unit or "units") != "units")
-        and (_is_detail(chunk, layout, each) or _is_code(chunk, layout, each))
+        and (_is_code(chunk, layout, each) or _repeats_time(chunk, layout, each.column))
     ]
     series = [each for each in layout.series if each.column not in codes]
     return replace(layout, series=series, skipped=layout.skipped + codes) if series else layout
-
-
-def _is_detail(chunk: Chunk, layout: Layout, series: Series) -> bool:
-    """Whether a column stands among the keys, before the time, and never changes for a station."""
-    if chunk.keyed or not series.column < min(layout.time.values()) < layout.series[-1].column:
-        return False
-    keys = [] if layout.station is None else [layout.station]
-    stations = different_rows(chunk, keys) if keys else 1
-    filled = not chunk.columns[series.column].null_count
-    return filled and different_rows(chunk, [*keys, series.column]) == stations <= len(chunk) / 3
 
 
 def _is_code(chunk: Chunk, layout: Layout, series: Series) -> bool:
     words, cells = words_of(series.name), chunk.columns[series.column]
     if words[-1:] in (["date"], ["time"]) and not series.unit:
         return True
-    if _repeats_time(chunk, layout, series.column):
-        return True
     # A stuck sensor has few values too, so the heading must also speak of codes.
     quality = series is layout.series[0] and ABOUT_QUALITY.match(key_of(series.name))
     if (quality or _ABOUT_CODES.fullmatch(" ".join(words))) and not series.unit:
         codes = few_codes(as_strings(cells))
         return bool(codes) and all(map(_SMALL_CODE.fullmatch, codes))
-    if len(cells) < 3 or starts_with_decimal(cells) or names_quantity(series.name):
+    if len(cells) < 3 or not series.column < min(layout.time.values()) < layout.series[-1].column:
         return False
     top = as_strings(cells[:SAMPLE_ROWS])
     if not matches(top, r"^\d{1,15}$").all():
         return False
     numbers = top.cast(pa.int64()).to_numpy()
-    steps, early = set(np.diff(numbers)), series.column < min(layout.time.values())
-    if steps == {1}:
-        return early or len(numbers) >= _COUNTED_ROWS
-    if _ABOUT_IDS.fullmatch("".join(words)) and numbers.min() > 0:
-        return len(set(numbers)) <= len(numbers) / 10
-    return early and steps == {0} and numbers[0] > 9999
+    steps = set(numbers[1:] - numbers[:-1])
+    return steps == {1} or (steps == {0} and numbers[0] > (9999 if chunk.keyed else 100))
 
 
 @lru_cache(maxsize=64)
@@ -103,5 +83,5 @@ def _repeats_time(chunk: Chunk, layout: Layout, column: int) -> bool:
             return False
     # A level might well rise by 1 with each day or hour, but would not start again with them.
     least = min(seen, default=0)
-    large = max(seen, default=0) > 1800 or (least > 60 and 1 < len({*seen}) < len(seen))
+    large = max(seen, default=0) > 1800 or (least > 60 and 2 < len({*seen}) < len(seen))
     return least > 9999 or bool(len(seen) > 3 and (large or seen[0] % 1 or min(np.diff(seen)) < 0))

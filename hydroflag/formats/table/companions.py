@@ -22,6 +22,7 @@ from hydroflag.formats.table.names import (
     is_unit,
     key_of,
     says_nothing,
+    words_of,
 )
 from hydroflag.formats.table.numbers import is_blank, looks_like_number
 
@@ -143,8 +144,8 @@ def with_limit_signs(chunk: Chunk, layout: Layout) -> Layout:
 def unit_in_cell(cell: str) -> str:
     """The unit in a cell such as `20.5 °C`; otherwise nothing."""
     match = _WITH_UNIT.fullmatch(cell.strip())
-    if not match or looks_like_number(match[0]) or re.search(r"\d[AM]$", match[0]):
-        return ""  # the last are flags
+    if not match or looks_like_number(match[0]) or re.search(r"\dM$", match[0]):
+        return ""  # that M is a flag
     return match[1] if is_unit(match[1]) else ""
 
 
@@ -184,7 +185,8 @@ def _are_flags(codes: list[str], chunk: Chunk, column: int, last: Series) -> boo
     words = all(len(c) < 12 and c.lower() != "bad" and not looks_like_number(c) for c in codes)
     if codes and words and own and heading.startswith(own):
         return True
-    if codes and heading in (f"q{own}", f"{own}q") and all(len(code) == 1 for code in codes):
+    marked = heading == f"q{own}" or (heading == f"{own}q" and words_of(chunk.names[column])[1:])
+    if codes and marked and all(len(code) == 1 for code in codes):
         return len(pc.unique(chunk.columns[measured])) > len(codes) + 2  # and is no pump's switch
     if ABOUT_QUALITY.match(heading) and 0 < len(codes) <= 4:
         reading = r"\d[.,]\d" if "0" in codes else r"\d[.,]?\d\d|\d[.,]\d"

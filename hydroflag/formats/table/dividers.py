@@ -47,9 +47,9 @@ _SOURCE = re.compile(
     r"|position|river|stream|creek|lake)"
     r"(id|no|nr|number|name|serial|ref|code)?"
 )
-_NO_PLACE = re.compile(
-    r"device|logger|sensor|probe|sonde|instrument|serial|deploy|file|source|method|observer"
-    r"|operator|agency|season|period|month|year|campaign|project|type|note|comment|remark"
+_WATERS = re.compile(
+    r"(river|stream|creek|lake|reservoir|pond|beach|estuary|waterbody|catchment|watershed)"
+    r"(id|name|code)?"
 )
 _DEPTH = re.compile(r"z|(sensor|sample)?depth(m|met(er|re)s?|ft|cm)?")
 
@@ -108,7 +108,8 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
             return own
     for column in (i for i in ranked if 2 * sizes[i] <= count and not chunk.columns[i].null_count):
         name, cells = chunk.names[column], chunk.columns[column]
-        if sizes[column] == 2 and _marks_daily_rows(chunk, layout, column):
+        waters = _WATERS.fullmatch(key_of(name)) and holds_text(cells) and layout.station is None
+        if waters or _marks_daily_rows(chunk, layout, column):
             return (column,)
         named = _names_source(name) or (key_of(name) in ("lat", "latitude") and _far_apart(cells))
         coded = holds_pattern(cells, r"\w{3}|^\d+$") or column < min(layout.time.values())
@@ -120,35 +121,28 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
         stacked = len(rows.restarts) and np.count_nonzero(np.diff(groups)) < size <= count / 4
         if rows.alternate(groups) and (named or stacked or rows.jump_between(groups, column)):
             return (column,)
-        first = column < min(layout.time.values())
-        if _may_name_places(chunk, layout, column) and rows.stand_apart(groups, may_follow=first):
-            return (column,)
     return ()
 
 
 def _marks_lesser_record(chunk: Chunk, rows: Rows, column: int) -> bool:
-    """Whether the rarest code's rows are mostly at times that have another, quite unlike, value."""
-    if chunk.columns[column].null_count:
+    """Whether a code marks a second series that has quite other values at every few times."""
+    clashes, times = np.unique(rows.clashes()[1]), np.unique(rows.times)
+    if chunk.columns[column].null_count or len(clashes) < max(2, len(times) / 12):
         return False
-    clashes = len(rows.clashes()[1])
     rarest = np.unique(rows.codes([column], rows.series), return_counts=True)[1].min()
-    return clashes >= max(2, rarest / 2) and rows.disagree()
+    sparser = np.median(np.diff(clashes)) > np.median(np.diff(times))  # unlike an overlap
+    return bool(sparser and 2 * len(clashes) >= rarest) and rows.disagree()
 
 
 def _marks_daily_rows(chunk: Chunk, layout: Layout, column: int) -> bool:
-    """Whether a code tells the rows that have no clock, such as daily means, from the others."""
-    if not lacks_clocks(chunk, layout):
+    """Whether a code tells rows that have no clock, such as means, from their days' other rows."""
+    if "date" not in layout.time or not lacks_clocks(chunk, layout):
         return False
     blank = as_numpy(chunk.columns[layout.time["time"]].is_null())
     codes = distinct(chunk.columns[column])[1]
-    return bool(((codes == codes[0]) == (blank == blank[0])).all())
-
-
-def _may_name_places(chunk: Chunk, layout: Layout, column: int) -> bool:
-    """Whether a column could hold the names of stations, in a table that has none."""
-    known = layout.station is not None or chunk.facts.station
-    other = _NO_PLACE.search(key_of(chunk.names[column]))
-    return not (known or other) and holds_text(chunk.columns[column])
+    days = distinct(chunk.columns[layout.time["date"]])[1]
+    parted = codes.max() == 1 and ((codes == codes[0]) == (blank == blank[0])).all()
+    return bool(parted and np.isin(days[~blank], days[blank]).mean() > 0.5)
 
 
 def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: float) -> bool:

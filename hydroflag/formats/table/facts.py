@@ -38,6 +38,7 @@ _NO_DATA = re.compile(
 )
 NAME_BESIDE_UNIT = "name beside a unit"  # is the quantity's, unless a clearer key gives that
 _CONTENT = ("datasetcontent", "measurand", "phenomenon", "element", "elementcode")
+_ABOUT_SERIES = re.compile(r"(?i)(series?|reihe|reeks|property)$")
 _UNMARKED_PAIR = re.compile(r"(?i)(\w+ (?:name|code|id|number|zone))(?: hours)? (\S+)")
 _UNIT_LEGEND = re.compile(r'(.+?)"? *[:=;,\t][\s"]*([^\s\d:=;,][^\s:=;,]{0,11})(?: above .*)?')
 _DATE = re.compile(
@@ -66,20 +67,14 @@ def facts_in_pairs(pairs: Iterable[tuple[str, str]]) -> Facts:
     """Read facts from keys and values. An id outranks a name, and two that disagree say nothing."""
     found: dict[str, dict[tuple[int, str], set[str]]] = {}
     no_data: list[float] = []
-    unknown: dict[str, set[str]] = {}
     for key, text in pairs:
         text = as_it_looks(" ".join(text.split()))
         if is_blank(text) or len(text) > _LONGEST or not text.isprintable():
             continue
         no_data += _no_data(f"{key}: {text}")
-        if classify(key).role in (Role.OTHER, Role.KIND) and text[2:] and text[0].isalpha():
-            unknown.setdefault(key, set()).add(text.partition(",")[0])
         for fact, rank, value in _stated(key, text):
             found.setdefault(fact, {}).setdefault((rank, key_of(key)), set()).add(value)
     chosen = {fact: own[min(own, key=lambda key: key[0])] for fact, own in found.items()}
-    # Under an unknown key, a quantity's name speaks for itself.
-    named = (own for own in unknown.values() if any(map(names_quantity, own)))
-    chosen.setdefault("variable", set().union(*named))
     single: dict[str, Any] = {
         fact: values.pop() for fact, values in chosen.items() if len(values) == 1
     }
@@ -94,7 +89,7 @@ def _stated(key: str, text: str) -> Iterator[tuple[str, int, str]]:
         # Prose that explains a heading, as in `STN = station number`, names no station.
         prose = re.match(r"[a-z]+( \S+){2}|(?i:l(at|ong)itude|l(at|on)[ .:=]+-?\d+[.°])", text)
         explains = classify(text).role is Role.STATION or prose
-        height = not words[1:] and words != ["station"] and re.fullmatch(r"-?\d+[.,]\d+", text)
+        height = words[-1].endswith(("point", "punt")) and re.fullmatch(r"-?\d+[.,]\d+", text)
         if not (explains or height or re.search(r"\d\.\d{3}.*\d\.\d{3}", text)):
             yield "station", (0 if coded else 2) + (words[-1:] == ["name"]), text
     elif (name.role is Role.VARIABLE and "sensor" not in words) or key_of(key) in _CONTENT:
@@ -116,6 +111,8 @@ def _stated(key: str, text: str) -> Iterator[tuple[str, int, str]]:
         yield "zone", 0, zone
     elif re.fullmatch(r"(UTC|GMT)([+-][\d:]+)?", text) and not _NOT_THEIR_ZONE.search(key):
         yield "zone", 1, text  # whatever the key's language
+    elif _ABOUT_SERIES.search(key) and names_quantity(first := text.partition(",")[0]):
+        yield "variable", 3, first
 
 
 def _zone(key: str, text: str) -> str | None:
@@ -210,7 +207,7 @@ def _pairs(lines: Sequence[str], separator: str) -> Iterator[tuple[str, str]]:
     headings: list[str] = []
     for line, cells, above, below in zip(lines, rows, [[], *rows], [*rows[1:], []], strict=False):
         filled = list(filter(None, cells))
-        further = max(3, len(headings) / 2) < len(cells) <= len(headings) and re.search(r"\d", line)
+        further = len(cells) > max(3, len(headings) / 2) and _are_alike(cells, above)
         if headings and (above is headings or further):
             yield from zip(headings, cells, strict=False)
             continue
@@ -228,6 +225,12 @@ def _pairs(lines: Sequence[str], separator: str) -> Iterator[tuple[str, str]]:
             yield filled[1] if alone else f"{filled[0]} {filled[1]}", filled[2]
         elif pair := _UNMARKED_PAIR.fullmatch(" ".join(line.split())):
             yield pair[1], pair[2]  # `SITE NAME Brest`
+
+
+def _are_alike(cells: Sequence[str], above: Sequence[str]) -> bool:
+    """Whether two lines have their numbers in the same places, as rows of one table do."""
+    pairs = [(a[:1].isdigit(), b[:1].isdigit()) for a, b in zip(cells, above, strict=False)]
+    return any(a for a, _ in pairs) and all(a == b for a, b in pairs)
 
 
 def _are_headings(cells: Sequence[str], below: Sequence[str]) -> bool:

@@ -25,6 +25,7 @@ from hydroflag.formats.table.evidence import (
 from hydroflag.formats.table.meaning import Layout, Series
 from hydroflag.formats.table.names import (
     TIME_PARTS,
+    TIME_ROLES,
     Name,
     Role,
     classify_all,
@@ -42,7 +43,6 @@ from hydroflag.formats.table.series_evidence import (
     holds_levels,
     is_never_filled,
     names_stations,
-    names_variables,
     refuse_list_of_events,
     refuse_list_of_stations,
     value_among,
@@ -114,8 +114,6 @@ def find_layout(chunk: Chunk, options: ReadOptions, alone: bool) -> Layout:
         value = measured[0]
     elif value is None and variable is not None and not alone:
         value = value_among(chunk, measured, has_units=any(n.role is Role.UNIT for n in names))
-    if variable is None and value is not None and not (alone or variables or stated):
-        variable = names_variables(chunk, measured, value, free)
     if not (variable is None or value is None or alone or "variable" in stated):
         coded = is_quantity(chunk.names[value]) and holds_one_number(chunk.columns[variable])
         variable = None if coded and not says_nothing(chunk.names[value]) else variable
@@ -296,9 +294,17 @@ def _classified(headings: tuple[str, ...]) -> Sequence[Name]:
             names[column] = Name(Role.IGNORED)  # coordinates, unless there is nothing else
         elif keys[column] == "z" and known & {"lat", "latitude"} and measurements > 1:
             names[column] = Name(Role.IGNORED)
+        elif keys[column].startswith(("alti", "elev")) and _follows_position(keys, names, column):
+            names[column] = Name(Role.IGNORED)  # the station's own height
         elif keys[column] == "sensor" and Role.VALUE not in roles:
             names[column] = Name(Role.STATION, rank=100)
     return names
+
+
+def _follows_position(keys: Sequence[str], names: Sequence[Name], column: int) -> bool:
+    """Whether a column stands among a station's details: after its longitude, before the time."""
+    timed = any(name.role in TIME_ROLES for name in names[:column])
+    return column > 0 and keys[column - 1].startswith("lon") and not timed
 
 
 def _title(chunk: Chunk, column: int) -> str:

@@ -69,7 +69,7 @@ _SYNONYMS = {
     Role.LABEL: "label",
     Role.KIND: "type kind",
     Role.IGNORED: """id uuid index idx row rownum rownumber record rec recnum recordnum recordnumber
-        uid no nr num number seq sequence serial serialnumber sn scan line lat lon long lng latitude
+        uid dbkey no nr num number seq sequence serial serialnumber sn scan line lat lon long lng latitude
         longitude easting northing altitude name source operator observer agency agencycd logger
         device week weekday seconds elapsed elapsedtime recnbr wateryear interpolationtype
         interpolationcode resulttime validtime méthode continuité epsg srid
@@ -125,7 +125,7 @@ _CLOCK_AFTER_DAY = ("hhmm", "hhmmss", "hourminute", "hrmn")
 _UNIT_OF = re.compile(r"units? (?P<after>.+)|(?P<before>.+) (?:units?|uom)")
 _NOT_MEASURED = re.compile(
     r".* (id|no|nr|number|name|serial)|unnamed \d+|.* qc tests|index level \d+|id .*"
-    r"|(.* )?(logger|row|record|device|serial|sample|value|object)(id|no|nr|number)"
+    r"|(.* )?(logger|row|record|device|serial|sample|value|object|(data)?source)(id|no|nr|number)"
     r"|(logger|device|sensor) (ref|code)"
     r"|(.* )?(gps|l(at|ong)itud(e|ine)?|(?<!level )lat|lon|(east|north)ing|notes?|comments?"
     r"|remarks?|description)( .*)?"

@@ -8,7 +8,6 @@ from hydroflag.formats.table.cells import distinct, matches, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.evidence import (
     PAST_MIDNIGHT,
-    few_texts,
     holds_clocks,
     holds_dates,
     holds_pattern,
@@ -22,8 +21,6 @@ from hydroflag.formats.table.names import (
     classify,
     is_quantity,
     key_of,
-    names_quantity,
-    says_nothing,
     split_unit,
     unit_in_suffix,
 )
@@ -65,8 +62,8 @@ def undecided_columns(chunk: Chunk, layout: Layout) -> list[int]:
     if layout.station is not None or not chunk.separator:
         return []
     words = (each.column for each in layout.series if holds_text(chunk.columns[each.column]))
-    named = (i for i in layout.skipped if classify(chunk.names[i]).role is not Role.FLAG)
-    return [i for i in {*words, *named} if len(pc.unique(chunk.columns[i])) == 1]
+    blank = (i for i in layout.skipped if classify(chunk.names[i]).role is Role.STATION)
+    return [i for i in {*words, *blank} if len(pc.unique(chunk.columns[i])) == 1]
 
 
 def is_never_filled(chunk: Chunk, layout: Layout) -> bool:
@@ -82,44 +79,22 @@ def holds_levels(chunk: Chunk, column: int) -> bool:
         return False
     if not holds_pattern(cells := sample_of(chunk.columns[column]), r"^-?\d+[.,]\d+$"):
         return False
-    fractions = len(pc.unique(cells.filter(~matches(cells, r"[.,](0*|50*|[27]50*)$"))))
-    if role is Role.ZONE:
-        return fractions > 0 or len(pc.unique(cells)) > 8
-    return (fractions if role is Role.FLAG else len(pc.unique(cells))) > max(1, len(cells) / 4)
+    if role in (Role.ZONE, Role.FLAG):  # offsets, and codes saved as floats, are round
+        unround = pc.unique(cells.filter(~matches(cells, r"[.,](0*|50*|[27]50*)$")))
+        return len(unround) > (2 if role is Role.ZONE else max(3, len(cells) / 4))
+    return len(pc.unique(cells)) > max(1, len(cells) / 4)
 
 
 def value_among(chunk: Chunk, measured: list[int], has_units: bool) -> int | None:
-    """A long table's values: the one column of numbers that varies far more than any other."""
-    filled = (i for i in measured if chunk.columns[i].null_count < len(chunk))
-    sizes = {
-        i: len(pc.unique(chunk.columns[i])) for i in filled if not holds_text(chunk.columns[i])
-    }
-    varied = [i for i, size in sizes.items() if 2 * size > max(sizes.values())]
-    rivals = [i for i in sizes if i not in varied and split_unit(chunk.names[i])[1]]
-    if len(varied) != 1 or rivals:
-        return None
-    name = chunk.names[varied[0]]
-    return (
-        varied[0] if "value" in key_of(name) or (has_units and not names_quantity(name)) else None
-    )
+    """A long table's values, under a heading such as `MeasureValue`.
 
-
-def names_variables(chunk: Chunk, measured: list[int], value: int, free: list[int]) -> int | None:
-    """Beside a lone column of unnamed values, one whose cells are all names of quantities."""
-    others = (chunk.columns[i] for i in measured if i != value)
-    if not says_nothing(chunk.names[value]) or chunk.facts.variable:
-        return None
-    if not all(cells.null_count == len(cells) or holds_text(cells) for cells in others):
-        return None
-    for column in free:
-        cells = chunk.columns[column]
-        if (
-            not cells.null_count
-            and holds_text(cells)
-            and all(map(names_quantity, few_texts(cells)))
-        ):
-            return column
-    return None
+    Beside a column of units, other numbers may describe them, if they vary far less.
+    """
+    columns = ((i, chunk.columns[i]) for i in measured if chunk.columns[i].null_count < len(chunk))
+    sizes = {i: len(pc.unique(cells)) for i, cells in columns if not holds_text(cells)}
+    most = max(sizes.values(), default=0)
+    varied = [i for i, size in sizes.items() if not has_units or size > min(12, most / 2)]
+    return varied[0] if len(varied) == 1 and "value" in key_of(chunk.names[varied[0]]) else None
 
 
 def refuse_list_of_stations(chunk: Chunk, dated: int) -> None:

@@ -130,8 +130,8 @@ def _is_written_once(cells: pa.Array) -> bool:
     return 2 * cells.null_count >= len(cells) > 0 and cells[0].is_valid
 
 
-def _joined(chunk: Chunk, columns: Iterable[int]) -> pa.Array:
-    return pc.binary_join_element_wise(*(as_strings(chunk.columns[i][:500]) for i in columns), " ")
+def _joined(chunk: Chunk, columns: Iterable[int], rows: int = 500) -> pa.Array:
+    return pc.binary_join_element_wise(*(as_strings(chunk.columns[i][:rows]) for i in columns), " ")
 
 
 def _likely_time(chunk: Chunk) -> list[int]:
@@ -151,7 +151,7 @@ def _likely_time(chunk: Chunk) -> list[int]:
 def with_proven_time(chunk: Chunk, layout: Layout) -> Layout:
     """Take the time that would be offered to the user, if its spacing leaves no doubt."""
     columns = [*layout.time.values()] or _likely_time(chunk)
-    if not (0 < len(columns) < 6 and (pattern := proven_pattern(_joined(chunk, columns)))):
+    if not (0 < len(columns) < 6 and (pattern := proven_pattern(_joined(chunk, columns, 20_000)))):
         return layout
     notice = f"Times were read as {pattern}, which alone spaces them evenly."
     time = dict(zip(("date", "time", *TIME_PARTS[3:]), columns, strict=False))

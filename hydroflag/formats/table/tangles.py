@@ -140,26 +140,6 @@ class Rows:
         repeats = changes & (np.diff(self.times[order]) == 0)  # as from one download saved twice
         return bool(changes.sum() >= max(len(order) / 4, 2, 4 * repeats.sum()))
 
-    def stand_apart(self, groups: np.ndarray, may_follow: bool) -> bool:
-        """Whether each group is a block of rows, and the blocks do not carry on one from another.
-
-        They go back in time or, if they `may_follow`, start after a break with quite other values.
-        """
-        starts = np.flatnonzero(np.diff(groups)) + 1
-        if not 0 < len(starts) < len(np.unique(groups)):
-            return False
-        steps = np.diff(self.times)
-        leaps = steps[starts - 1] / (np.median(np.delete(steps, starts - 1)) or 1)
-        apart = leaps < -_ROUGHER  # a logger that takes over may overlap the last one briefly
-        for values in self._values.values() if may_follow else ():
-            blocks = [own[np.isfinite(own)] for own in np.split(values, starts)]
-            if all(map(len, blocks)):
-                low, high = np.array([np.quantile(own, [0.05, 0.95]) for own in blocks]).T
-                between = np.maximum(low[1:] - high[:-1], low[:-1] - high[1:])
-                apart |= (leaps > _ROUGHER) & (between > (high - low).max())
-                break
-        return bool(apart.mean() >= 0.5)
-
     def jump_between(self, groups: np.ndarray, apart: int | None = None) -> bool:
         """Whether values that run smoothly within each group jump from one group to the next."""
         verdicts = []

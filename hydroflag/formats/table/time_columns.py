@@ -198,6 +198,9 @@ def _stated_offset(text: str, zone: tzinfo | None) -> int | None:
         return NO_ZONE
     text = text.replace(",", ".").replace("−", "-")
     if re.fullmatch(r"[+-]?\d{1,3}(\.\d+)?", text):
+        if clock := re.fullmatch(r"([+-]?)(\d\d?)\.(30?|45)", text):  # 9.3 is typed for 9:30
+            return zone_offset(f"{clock[1] or '+'}{clock[2]}:{clock[3]:0<2}", zone)
         number = float(text)  # hours, or minutes if too many for that
-        return round(number * 60 if abs(number) <= 14 else number) if abs(number) <= 840 else None
+        minutes = number * 60 if abs(number) <= 14 else number
+        return round(minutes) if abs(minutes) <= 840 and minutes % 15 == 0 else None
     return zone_offset(text, zone)

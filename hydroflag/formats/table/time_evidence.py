@@ -245,7 +245,7 @@ def finest_dates(chunk: Chunk) -> int | None:
     """
     columns = dict(enumerate(chunk.columns))
     sizes = {i: len(pc.unique(cells)) for i, cells in columns.items() if holds_dates(cells)}
-    if len(chunk) > 1 and {*sizes.values()} == {1}:  # a date that never changes may be a clerk's
+    if len(chunk) > 20 and {*sizes.values()} == {1}:  # a date that never changes may be a clerk's
         sizes |= {i: len(pc.unique(own)) for i, own in columns.items() if holds_digit_dates(own)}
     sizes = {i: n for i, n in sizes.items() if not CLERICAL.search(chunk.names[i])} or sizes
     fine = (i for i, size in sizes.items() if 2 * size > max(sizes.values()))
