@@ -1,20 +1,27 @@
-"""XML in no known format, whose readings are found as those of nested JSON are."""
+"""XML in no known format, whose readings are found as in nested JSON; or a page with a table."""
 
 import re
 from collections.abc import Iterator
 
+from hydroflag.formats.syntax.delimited import delimited_chunks
 from hydroflag.formats.syntax.markup import as_objects
 from hydroflag.formats.syntax.nested import nested_chunks, timed_runs
+from hydroflag.formats.syntax.pages import table_in_page
 from hydroflag.formats.syntax.source import Format, Source
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.schemas.errors import NoTableError
 
 
 def _chunks(source: Source) -> Iterator[Chunk]:
-    page = re.search(r"(?i)<(!doctype )?html", source.head[:1000])
-    if page or not timed_runs(document := as_objects(source))[0]:
-        raise NoTableError("the file is XML or a web page, with no run of times and values")
-    return nested_chunks([document], source.options.columns)
+    if re.search(r"(?i)<(!doctype )?html", source.head[:2000]):
+        with table_in_page(source) as table:
+            if re.search(r"\d", table.head):
+                yield from delimited_chunks(table.blocks(), stated=source.options.layout)
+                return
+    elif timed_runs(document := as_objects(source))[0]:
+        yield from nested_chunks([document], source.options.columns)
+        return
+    raise NoTableError("the file is XML or a web page, with no run of times and values")
 
 
 def _accepts(source: Source) -> bool:

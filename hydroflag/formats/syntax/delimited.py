@@ -16,7 +16,7 @@ from hydroflag.formats.syntax.finder import header_in
 from hydroflag.formats.syntax.header import (
     Header,
     cells_by_place,
-    is_second_header,
+    heads_like,
     split_line,
     trimmed,
     with_rows_below,
@@ -28,6 +28,7 @@ from hydroflag.formats.table.chunks import BrokenRow, Chunk
 from hydroflag.formats.table.dates import looks_like_time
 from hydroflag.formats.table.facts import facts_in_lines
 from hydroflag.formats.table.names import Role, classify, names_time
+from hydroflag.formats.table.numbers import looks_like_number
 from hydroflag.schemas.errors import UnreadableError
 from hydroflag.schemas.layout import StatedLayout
 
@@ -230,8 +231,8 @@ def is_dated_row(line: str, header: Header) -> bool:
 
 def _starts_new_table(cells: list[str], header: Header) -> bool:
     """Whether a row is a new header, as when joined exports change or reorder their columns."""
-    if not is_second_header(cells):
-        return False
+    if not heads_like(cells, header) or any(map(looks_like_number, cells)):
+        return False  # a line with any number in it is only a bad row
     shared = {cell.casefold() for cell in cells} & {name.casefold() for name in header.names}
     return len(cells) == len(header.names) or bool(shared - {""})
 
@@ -259,6 +260,7 @@ def _after_new_facts(lines: Lines, start: int, old: Header) -> tuple[int, Header
 def _new_header(cells: list[str], lines: Lines, start: int, old: Header) -> Header:
     number = lines.block.first_line + start
     notice = f"Line {number} is a new header, and was used for the rows below it."
-    header = Header(cells, old.separator, names_time(cells) or 0, number, number + 1, (), [notice])
+    time = own if (own := names_time(cells)) is not None else old.time_column
+    header = Header(cells, old.separator, time, number, number + 1, (), [notice])
     header = replace(header, facts=old.facts)
     return with_rows_below(header, [lines[i] for i in range(start + 1, len(lines))[:200]])

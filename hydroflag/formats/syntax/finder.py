@@ -15,6 +15,7 @@ from typing import NamedTuple
 from hydroflag.formats.syntax.fitting import fitted_names, with_lines_above
 from hydroflag.formats.syntax.header import (
     Header,
+    heads_like,
     is_named_header,
     is_units_row,
     split_line,
@@ -356,9 +357,10 @@ def _header_above(filled: list[_Line], run: _Run) -> Header:
 def _joined_above(filled: list[_Line], at: int, header: Header) -> Iterator[Header]:
     """Yield the headers of short tables above the main one, as joined exports may have."""
     own = {name.casefold() for name in header.names}
-    for above in range(at if is_named_header(header.names) else 0):
+    for above in range(at):
         end, cells = _heading(filled, above, header.separator)
-        if not is_named_header(cells) or any(cell.endswith(":") for cell in cells):
+        alike = is_named_header(cells) == is_named_header(header.names)
+        if not (alike and heads_like(cells, header)) or any(cell.endswith(":") for cell in cells):
             continue  # the second is a key and its value, such as `Datum of gauge: 12.5`
         below = (split_line(text, header.separator) or [] for _, text in filled[end + 1 : at][:3])
         rows = sum(time is not None and numbers > 0 for time, numbers in map(_row_kind, below))

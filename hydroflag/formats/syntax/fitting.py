@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 
 from hydroflag.formats.syntax.header import column_spans, trimmed
 from hydroflag.formats.table.dates import looks_like_date, looks_like_time
@@ -28,7 +29,8 @@ def fitted_names(
             return ["", *cells]
         # A surplus number may be the decimals of the one before it, but a word is a remark.
         surplus = (cell for row in rows for cell in row[len(cells) :])
-        if at is None or any(map(looks_like_number, surplus)) or not _is_time(rows, at):
+        values = (looks_like_number(cell) or (cell and is_blank(cell)) for cell in surplus)
+        if at is None or any(values) or not _is_time(rows, at):
             return None
         return cells + [""] * (widths[-1] - len(cells))
     named, widest = trimmed(cells), max(map(len, rows))
@@ -52,7 +54,8 @@ def with_lines_above(names: Sequence[str], lines: Sequence[Sequence[str]]) -> Se
     for above in reversed(lines[-2:] if len({*names}) < len(names) else []):
         if len(above) != len(names) or any(is_unit(a) or looks_like_number(a) for a in above[1:]):
             break
-        joined[1:] = (f"{a} {b}".strip() for a, b in zip(above[1:], joined[1:], strict=True))
+        merged = accumulate(above[1:], lambda left, own: own or left)  # a cell over several columns
+        joined[1:] = (f"{a} {b}".strip() for a, b in zip(merged, joined[1:], strict=True))
         pairs = zip(names, joined, strict=True)
         kept = (not a or classify(a).role is classify(b).role for a, b in pairs)
         if len({*joined}) == len(joined) and not above[0] and all(kept):

@@ -69,9 +69,11 @@ def is_named_header(cells: Sequence[str]) -> bool:
     return len(cells) > 1 and names_time(list(cells)) is not None and not _has_date(cells)
 
 
-def is_second_header(cells: list[str]) -> bool:
-    """Whether a line among the rows is a header. One with any number in it is only a bad row."""
-    return is_named_header(cells) and not any(map(looks_like_number, cells))
+def heads_like(cells: Sequence[str], header: Header) -> bool:
+    """Whether the cells are headings that name a time, perhaps only as `header` does."""
+    own = slice(header.time_column, header.time_column + 1)
+    same = header.line and cells[own] == header.names[own] and re.search(r"\w", "".join(cells[own]))
+    return is_named_header(cells) or bool(same and trimmed(cells)[1:] and not _has_date(cells))
 
 
 def with_rows_below(header: Header, below: Sequence[str], first_row: int | None = None) -> Header:

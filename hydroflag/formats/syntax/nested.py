@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from hydroflag.formats.syntax.documents import dig, items_at
 from hydroflag.formats.syntax.records import JsonRow, record_chunks
-from hydroflag.formats.table.cells import cell_text, listed
+from hydroflag.formats.table.cells import cell_text, listed, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.dates import looks_like_time
 from hydroflag.formats.table.facts import NAME_BESIDE_UNIT, Facts, facts_in_pairs
@@ -24,6 +24,8 @@ from hydroflag.formats.table.names import (
     names_time,
     says_nothing,
 )
+from hydroflag.formats.table.numbers import looks_like_number
+from hydroflag.schemas.errors import UnreadableError
 from hydroflag.schemas.layout import Columns
 
 _SAMPLE = 5
@@ -43,9 +45,20 @@ def nested_chunks(documents: Iterable[Any], columns: Columns) -> Iterator[Chunk]
     for document in documents:
         runs, left = ([], []) if is_message(document) else timed_runs(document)
         notices = [f"Skipped, as unlike the longest run of readings: {listed(left)}."] * bool(left)
-        for run in runs or [TimedRun(items_at(document), {}, "")]:
+        runs = runs or [TimedRun(items_at(document), {}, "")]
+        _refuse_envelope(max((run.rows for run in runs), key=len))
+        for run in runs:
             for chunk in record_chunks((JsonRow(next(numbers), row) for row in run.rows), columns):
                 yield replace(chunk, facts=run.facts, notices=notices)
+
+
+def _refuse_envelope(rows: list[Any]) -> None:
+    """Refuse rows that only wrap a longer list of numbers, which are the readings."""
+    for row in rows[:_SAMPLE]:
+        for key, cell in _flat(row).items() if isinstance(row, dict) else ():
+            numbers = isinstance(cell, list) and all(looks_like_number(str(c)) for c in cell[:9])
+            if numbers and len(cell) > max(len(rows), 8):
+                raise UnreadableError(f"the numbers under {quoted(key)} have no times beside them")
 
 
 def is_message(document: object) -> bool:
@@ -128,8 +141,8 @@ def _rows(node: Any, headings: object) -> list[Any] | None:
     numbered = [cell for key, cell in node.items() if key.isdigit()]
     if len(numbered) == len(node) > 1:
         return _rows(numbered, None)
-    timed = [key for key, cell in node.items() if _is_timed(cell)] if numbered[1:] else []
-    if len(timed) == len(numbered) > 1 and all(map(str.isdigit, timed)):
+    keys = [key for key, cell in node.items() if _is_timed(cell)] if numbered[1:] else []
+    if len(keys) == len(numbered) > 1 and all(map(str.isdigit, keys)):
         return _rows(numbered, None)  # the other members describe them
     return _from_columns(node)
 

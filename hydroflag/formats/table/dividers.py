@@ -23,6 +23,7 @@ from hydroflag.formats.table.evidence import (
 )
 from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.names import (
+    DEPTH,
     STATISTIC,
     VERDICT,
     Role,
@@ -51,7 +52,6 @@ _WATERS = re.compile(
     r"(river|stream|creek|lake|reservoir|pond|beach|estuary|waterbody|catchment|watershed)"
     r"(id|name|code)?"
 )
-_DEPTH = re.compile(r"z|(sensor|sample)?depth(m|met(er|re)s?|ft|cm)?")
 
 
 def with_series_apart(chunk: Chunk, layout: Layout, free: list[int], stated: bool) -> Layout:
@@ -102,6 +102,7 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
         # A row number, or a second measurement, also differs between repeats: but in every row.
         # Only a list of the stations' latest readings has a name in each.
         once = {i for i in ranked if holds_text(chunk.columns[i]) and sizes[i] * (1 - share) < 1.5}
+        once |= {i for i in ranked if key_of(chunk.names[i]) == "name"}
         few = [i for i in ranked if i in once or sizes[i] <= min(count / 2, 10 / (1 - share))]
         tried = chain(zip(few), combinations(few[:8], 2))
         if own := next((own for own in tried if rows.clashes(own)[0] <= share / 20), None):
@@ -152,7 +153,7 @@ def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: fl
     """
     name, cells, tangled = chunk.names[column], chunk.columns[column], share >= TANGLED
     role, own = classify(name).role, next((s for s in layout.series if s.column == column), None)
-    is_depth = _DEPTH.fullmatch(key_of(name))
+    is_depth = DEPTH.fullmatch(key_of(name))
     if role is Role.UNIT:  # one that has blanks follows the gaps in its own series
         return tangled and layout.variable is None and holds_text(cells) and not cells.null_count
     if role in (Role.FLAG, Role.TIME_PART, Role.DAY_OF_YEAR, Role.VALUE):
@@ -191,7 +192,7 @@ def _divided(chunk: Chunk, layout: Layout, column: int, why: str) -> Layout:
     named |= key == f"column{column + 1}" and column > max(layout.time.values())
     numeric = len(series) < len(layout.series) and not holds_text(chunk.columns[column])
     level = numeric and (column > min(layout.time.values()) or split_unit(chunk.names[column])[1])
-    within = role in (Role.VARIABLE, Role.UNIT) or _DEPTH.fullmatch(key) or level
+    within = role in (Role.VARIABLE, Role.UNIT) or DEPTH.fullmatch(key) or level
     within = within or all(STATISTIC.fullmatch(key_of(cell)) for cell in cells)
     within = within or _marks_daily_rows(chunk, layout, column)
     unknown = role is Role.OTHER or (key.endswith("name") and not _names_source(key))
@@ -228,7 +229,7 @@ def lone_sensor(chunk: Chunk, layout: Layout, measured: set[int]) -> tuple[str, 
     """The cell of each column that names an instrument or a depth, if all rows share it."""
     used = {layout.station, layout.variable, *measured}
     names = ((i, name) for i, name in enumerate(chunk.names) if i not in used)
-    columns = [i for i, name in names if _names_source(name) or _DEPTH.fullmatch(key_of(name))]
+    columns = [i for i, name in names if _names_source(name) or DEPTH.fullmatch(key_of(name))]
     if layout.sensor is not None:  # a wide table's series are then named after it already
         columns = [] if layout.variable is None else [layout.sensor]
     cells = (distinct(chunk.labels(i))[0] for i in columns)

@@ -11,7 +11,7 @@ from hydroflag.formats.table.dates import looks_like_date
 from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.numbers import is_blank, looks_like_number
 from hydroflag.formats.table.stamps import NO_TIME
-from hydroflag.formats.table.time_columns import read_stamps
+from hydroflag.formats.table.time_columns import DAY_ZERO, read_stamps
 
 SAMPLE_ROWS = 200
 MAX_CANDIDATES = 30
@@ -47,13 +47,13 @@ def holds_pattern(column: pa.Array, pattern: str) -> bool:
 
 
 def holds_clocks(column: pa.Array) -> bool:
-    return holds_pattern(column, _CLOCK)
+    return holds_pattern(column, f"{_CLOCK}|{DAY_ZERO}")
 
 
 def holds_dates(column: pa.Array) -> bool:
     if not pa.types.is_string(column.type):
         return bool(pa.types.is_timestamp(column.type))
-    return mostly([looks_like_date(cell) for cell in few_texts(column)])
+    return mostly([looks_like_date(c) and not re.match(DAY_ZERO, c) for c in few_texts(column)])
 
 
 def holds_text(column: pa.Array) -> bool:

@@ -20,6 +20,7 @@ from hydroflag.formats.table.doubts import refuse_tables_side_by_side, with_coun
 from hydroflag.formats.table.evidence import (
     holds_numbers,
     holds_one_number,
+    holds_pattern,
     holds_text,
 )
 from hydroflag.formats.table.meaning import Layout, Series
@@ -165,6 +166,8 @@ def _as_cells_show(chunk: Chunk, names: list[Name], alone: bool) -> list[Name]:
     for column, (name, cells) in enumerate(zip(names, chunk.columns, strict=True)):
         if name.role in _CODED and not alone and holds_levels(chunk, column):
             names[column] = Name(Role.OTHER)
+        elif name.role is Role.TIME and not alone and holds_pattern(cells, r"^--:--"):
+            names[column] = Name(Role.IGNORED)
         elif name.role in _NAMING and 2 * cells.null_count > len(chunk):
             names[column] = name._replace(rank=name.rank + 1000)
     return names
@@ -211,7 +214,7 @@ def _keys(
             layout.station = None
         if layout.station is None:  # before a day of the year, a lone code is a logger's table's
             named = bool(options.station or chunk.facts.station or "day_of_year" in layout.time)
-            layout.station = names_stations(chunk, min(layout.time.values()), named)
+            layout.station = names_stations(chunk, [*layout.time.values()], named)
             if layout.station is not None:
                 title = _title(chunk, layout.station)
                 layout.notices.append(f"{title} tells the rows apart; it was read as the station.")

@@ -69,9 +69,9 @@ _SYNONYMS = {
     Role.LABEL: "label",
     Role.KIND: "type kind",
     Role.IGNORED: """id uuid index idx row rownum rownumber record rec recnum recordnum recordnumber
-        uid dbkey no nr num number seq sequence serial serialnumber sn scan line lat lon long lng latitude
-        longitude easting northing altitude name source operator observer agency agencycd logger
-        device week weekday seconds elapsed elapsedtime recnbr wateryear interpolationtype
+        uid dbkey no nr num number seq sequence serial serialnumber sn scan line lat lon long lng
+        latitude longitude easting northing altitude name source operator observer agency agencycd
+        logger device week weekday seconds elapsed elapsedtime recnbr wateryear interpolationtype
         interpolationcode resulttime validtime méthode continuité epsg srid
         horizontalposition verticalposition""",
 }
@@ -83,7 +83,10 @@ _EXACT = {
 TIME_PARTS = _SYNONYMS[Role.TIME_PART].split()
 TIME_ROLES = (Role.TIMESTAMP, Role.TIME, Role.DATE)
 
+_DAY_ROLES = (Role.DATE, Role.TIME_PART, Role.DAY_OF_YEAR)
+
 VERDICT = re.compile(r"(?i)good|bad|poor|suspect|valid|invalid|provisional|approved|estimated")
+DEPTH = re.compile(r"z|(sensor|sample)?depth(m|met(er|re)s?|ft|cm)?")
 STATISTIC = re.compile(r"(daily)?(mean|average|mittelwert|m(in|ax)(imum)?)")
 _FLAG_WORDS = "flags?|qc|qf|qa|qaqc|qualifiers?|qual|grade|status"
 _ONLY_FLAG_WORDS = {"flag", "flags", "qc", "qa", "qaqc", "quality", "data", "code", "final", "qf"}
@@ -304,7 +307,7 @@ def _classified(headings: tuple[str, ...]) -> list[Name]:
         least = key == "min" and "max" in keys
         if rank < len(TIME_PARTS) and key in _SHORT_PARTS[rank].split() and not least:
             names[column] = Name(Role.TIME_PART, rank)
-        elif key in _CLOCK_AFTER_DAY and before.role in (Role.TIME_PART, Role.DAY_OF_YEAR):
+        elif key in _CLOCK_AFTER_DAY and before.role in _DAY_ROLES:
             names[column] = Name(Role.TIME, 200)
         elif ranks := _year_last(keys[column : column + 3]):
             names[column : column + 3] = [Name(Role.TIME_PART, rank) for rank in ranks]

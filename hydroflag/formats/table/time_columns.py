@@ -29,7 +29,7 @@ _TIME_OF_DAY = r"^(\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[A-Za-z. ]+)?( ?[+–-] ?[\d:]
 _AT_MIDNIGHT = "Dates with no time of day were read as their midnight."
 _MIDNIGHT = r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$"
 # The date that spreadsheets, R and Python give to a time of day that has none.
-_DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-0[01]|(?:3[01]/12|12/3[01])/1899|0?[01]/0?[01]/1900)[T ]"
+DAY_ZERO = r"^(?:1899-12-3[01]|1900-01-0[01]|(?:3[01]/12|12/3[01])/1899|0?[01]/0?[01]/1900)[T ]"
 
 
 def time_cells(chunk: Chunk, layout: Layout, alone: bool) -> pa.Array:
@@ -49,7 +49,7 @@ def time_cells(chunk: Chunk, layout: Layout, alone: bool) -> pa.Array:
         return chunk.columns[next(iter(layout.time.values()))]
     if "time" in layout.time and pa.types.is_timestamp(chunk.columns[layout.time["time"]].type):
         typed = chunk.columns[layout.time["time"]]
-        if not matches(as_strings(typed.drop_null()[:1]), _DAY_ZERO).any():
+        if not matches(as_strings(typed.drop_null()[:1]), DAY_ZERO).any():
             return typed
     parts = {part: as_strings(chunk.columns[column]) for part, column in layout.time.items()}
     for part in parts.keys() - {"date", "time", "second"}:  # whole numbers saved as floats
@@ -68,7 +68,7 @@ def time_cells(chunk: Chunk, layout: Layout, alone: bool) -> pa.Array:
         written = (parts[part] for part in order)
         date = pc.binary_join_element_wise(*written, "-")
     if "time" in parts:
-        clocks = pc.replace_substring_regex(parts["time"], _DAY_ZERO + r"([\d:.]+)Z?$", r"\1")
+        clocks = pc.replace_substring_regex(parts["time"], DAY_ZERO + r"([\d:.]+)Z?$", r"\1")
         clocks = usual_clocks(clocks)
         clocks = clocks if alone else _from_decimals(_with_minutes(clocks))
         joined = pc.binary_join_element_wise(date, clocks, " ")

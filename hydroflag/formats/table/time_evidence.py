@@ -23,10 +23,12 @@ from hydroflag.formats.table.evidence import (
     sample_of,
     times_of_rows,
 )
+from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.names import (
     key_of,
 )
 from hydroflag.formats.table.stamps import DECIMAL_YEAR, NO_TIME, holds_months
+from hydroflag.formats.table.time_columns import read_stamps
 from hydroflag.formats.table.zones import zone_in_name
 from hydroflag.schemas.errors import UnreadableError
 from hydroflag.schemas.times import DAY, MINUTE, SECOND
@@ -69,10 +71,8 @@ def fuller_time(chunk: Chunk, time: dict[str, int], series: list[int]) -> dict[s
         return {"time": time["date"]} if whole else time
     if "time" in time and len(time) > 1 and holds_pattern(chunk.columns[time["time"]], r"^\d{3,}"):
         return _with_numbered_clock(chunk, time)
-    if "year" in time and holds_dates(chunk.columns[0]):  # the whole time, perhaps with its zone
-        top = next(chunk.parts(SAMPLE_ROWS))
-        if (times_of_rows(top, {"time": 0}) == times_of_rows(top, time)).all():
-            return {"time": 0}
+    if "year" in time and (whole := _whole_time(chunk, time)) is not None:
+        return fuller_time(chunk, {"time": whole}, series)
     if time.keys() in ({"year", "month", "day"}, {"year", "day_of_year"}):
         return time | _clock_after(chunk, time, series)
     if len(time) != 1:
@@ -84,7 +84,7 @@ def fuller_time(chunk: Chunk, time: dict[str, int], series: list[int]) -> dict[s
     stamped = (i for i in others if _holds_stamps(chunk.columns[i]))
     if (
         len(column)
-        and re.match(r"\d{4}-.*:", str(column[0].as_py()))
+        and re.match(r"(?!1899|1900)\d{4}-.*:", str(column[0].as_py()))
         and holds_pattern(column, PAST_MIDNIGHT)
     ):
         return time
@@ -106,6 +106,23 @@ def fuller_time(chunk: Chunk, time: dict[str, int], series: list[int]) -> dict[s
     if _counts_from_start(column):
         return next(({"time": i} for i in stamped), time)
     return time
+
+
+def _whole_time(chunk: Chunk, parts: dict[str, int]) -> int | None:
+    """A column of dates that agrees with a time's parts, and may add the day, clock or zone."""
+    top = next(chunk.parts(SAMPLE_ROWS))
+    grain = "D" if parts.keys() & {"day", "day_of_year"} else "M"
+    grain = "us" if parts.keys() & {"time", "hour"} else grain
+    wanted = times_of_rows(top, parts).astype("datetime64[us]")
+    for column, cells in enumerate(top.columns):
+        if holds_dates(cells) and not CLERICAL.search(chunk.names[column]):
+            orders = read_stamps(top, Layout({"time": column}), None, False).clocks
+            agree = orders.astype("datetime64[us]").astype(f"datetime64[{grain}]") == wanted
+            # Parts that add nothing leave no order of day and month to be guessed.
+            adds = len(orders) == 1 or (orders[agree] != wanted.view(int)[agree.nonzero()[1]]).any()
+            if agree.mean(axis=1).max() > 0.9 and adds:
+                return column
+    return None
 
 
 def has_better_time(chunk: Chunk, time: dict[str, int]) -> bool:
