@@ -295,3 +295,77 @@ def test_an_element_that_repeats_only_in_places_keeps_its_station(read):
 
     outcome = read(f"<all>{station(11, 1)}{station(12, 2)}{station(13, 3, 4)}</all>")
     assert outcome["station"] == ["11", "12", "13", "13"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Data,Hora,h", "%d/%m/%Y,01/01/1900 %H:%M,$a"),
+        ("taken,h,Month,Year", "%d-%m-%Y %H:%M,$a,%m,%Y"),
+        ("MMDDYY,HHMMSS,h", "%m%d%y,%H%M%S,$a"),
+        ("medido,h,datum", f"{ISO},$a,gauge zero"),
+        ("installed,tanggal,jam,h", "1987-06-15,%Y-%m-%d,%Hh%M,$a"),
+    ],
+)
+def test_the_fullest_time_is_read_and_not_just_the_best_named(read, header, row):
+    outcome = read(f"{header}\n" + rows(row))
+    assert outcome.of("variable", "time") == [("h", str(time)) for time in times()]
+
+
+def test_daily_readings_that_could_be_hours_are_no_clock(read):
+    outcome = read("tanggal,x,h\n" + rows("%Y-%m-%d,$a,$b", 60, 1440))
+    assert outcome["time"][::2] == [*map(str, times(60, 1440))]
+
+
+def test_a_spreadsheets_clocks_with_no_date_are_refused(attempt):
+    outcome = attempt("time,h\n" + rows("1899-12-30 %H:%M:%S,$a", 20))
+    assert "only times of day" in str(outcome.error)
+
+
+def test_numbered_stations_after_a_date_are_not_its_hours(attempt):
+    outcome = attempt(rows("%Y %m %d 1 $a\n%Y %m %d 2 $b", 30, 1440))
+    assert outcome.error or {time[11:] for time in outcome["time"]} == {"00:00:00"}
+
+
+def test_ids_that_come_back_only_now_and_then_are_stations(read):
+    lines = (f"{time},W{n % 20:03},{n % 20}.5\n" for n, time in enumerate(times(30, 7)))
+    assert len(set(read("time,ID,h\n" + "".join(lines))["station"])) == 20
+
+
+def test_a_depth_leaves_one_column_for_a_long_tables_values(read):
+    lines = f"{ISO},0,$a,wind\n{ISO},0,$b,temp\n{ISO},2,$a,temp"
+    outcome = read("time,depth,observation,variable\n" + rows(lines))
+    assert set(outcome["variable"]) == {"wind", "temp: 0", "temp: 2"}
+
+
+def test_rows_with_a_cell_too_many_are_not_read_shifted(attempt):
+    outcome = attempt("time,where,h,q\n" + rows(f"{ISO},c(1.5, 2.5),$a,NA"))
+    assert "5 fields where the header has 4" in str(outcome.error)
+
+
+def test_a_header_that_repeats_an_unknown_word_for_the_time_starts_a_table(read):
+    later = rows(f"{ISO},$b", days_later=10)
+    outcome = read("pc,upper\n" + rows(f"{ISO},$a") + "pc,lower\n" + later)
+    assert outcome["variable"] == ["upper"] * 60 + ["lower"] * 60
+
+
+def test_an_envelope_around_numbers_with_no_times_is_refused(attempt):
+    document = {"start": "2021-03-14T00:00", "interval": 900, "values": [1.5] * 20}
+    outcome = attempt(json.dumps(document, indent=1))
+    assert "'values' have no times" in str(outcome.error)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "<table><tr><th>time<th>h" + rows(f"<tr><td>{ISO}<td>$a") + "</table>",
+        "<pre>time,h\n" + rows(f"{ISO},$a") + "</pre>",
+    ],
+    ids=["table", "pre"],
+)
+def test_a_table_in_a_web_page_is_read(read, body):
+    assert read(f"<html>\n<body>\n{body}</body></html>")["time"] == [*map(str, times())]
+
+
+def test_a_zone_in_brackets_after_a_time_is_used(read):
+    assert read("time,h\n2021-03-14 09:00:00 [UTC-07:00],1\n")["time"] == ["2021-03-14 16:00:00"]

@@ -1,7 +1,7 @@
 """Fitting a line of headings to the rows below it, where the two do not divide alike."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from hydroflag.formats.syntax.header import column_spans, trimmed
@@ -54,7 +54,8 @@ def with_lines_above(names: Sequence[str], lines: Sequence[Sequence[str]]) -> Se
     for above in reversed(lines[-2:] if len({*names}) < len(names) else []):
         if len(above) != len(names) or any(is_unit(a) or looks_like_number(a) for a in above[1:]):
             break
-        merged = accumulate(above[1:], lambda left, own: own or left)  # a cell over several columns
+        # A blank belongs to the cell on its left, which spans several columns.
+        merged: Iterable[str] = accumulate(list(above[1:]), lambda left, own: own or left)
         joined[1:] = (f"{a} {b}".strip() for a, b in zip(merged, joined[1:], strict=True))
         pairs = zip(names, joined, strict=True)
         kept = (not a or classify(a).role is classify(b).role for a, b in pairs)

@@ -158,25 +158,42 @@ def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: fl
         return tangled and layout.variable is None and holds_text(cells) and not cells.null_count
     if role in (Role.FLAG, Role.TIME_PART, Role.DAY_OF_YEAR, Role.VALUE):
         return False
-    if own and (own.certain or (not tangled and starts_with_decimal(cells) and not is_depth)):
+    early = column < (last_time := max(layout.time.values()))
+    keylike = is_depth or (early and any(each.column > last_time for each in layout.series))
+    if own and (own.certain or (starts_with_decimal(cells) and not (tangled or keylike))):
         return False
     if own is None or holds_text(cells):
         return not (holds_dates(cells) or holds_clocks(cells))
     if len(layout.series) < 2 or is_depth:
         return len(layout.series) > 1
-    if column < max(layout.time.values()) and not (own.unit or is_quantity(own.name)):
-        return holds_numbers(cells)
+    if early and not (own.unit or is_quantity(own.name)):
+        # If the time never changes, many numbers are more likely the true times than stations.
+        changes = (rows.times != rows.times[:1]).any()
+        return len(pc.unique(cells)) < 20 or bool(changes and holds_numbers(cells))
     # Numbers that come round again and again: a profile's depths, or numbered sensors.
-    whole = not (own.unit or is_quantity(name)) and str(cells[:1] and cells[0]).isdigit()
+    measured = own.unit or is_quantity(name)
+    whole = not measured and str(cells[:1] and cells[0]).isdigit()
     if not tangled:
-        size = len(pc.unique(cells[:SAMPLE_ROWS])) if whole else 0
-        return 1 < size < 10 and (share > 0 or cells[: 8 * size] == cells[size : 9 * size])
-    if _is_monthly(chunk, layout) or len(np.unique(rows.times)) < 3:
+        return whole and (_comes_round(cells) or (share > 0 and len(pc.unique(cells)) < 10))
+    if _is_monthly(chunk, layout) or len(np.unique(rows.times)) < 3 or _fills_day(cells):
         return False
     each_second = np.median(np.diff(np.unique(rows.times))) == SECOND  # it may hold their parts
-    if whole and (each_second or missed_time_part(chunk, rows, layout) == column):
+    if (whole and each_second) or (
+        not measured and missed_time_part(chunk, rows, layout) == column
+    ):
         return rows.jump_between(rows.codes([column], rows.series), column)
     return len(pc.unique(cells)) * (1 - rows.clashes()[0]) <= 1.2
+
+
+def _fills_day(cells: pa.Array) -> bool:
+    """Whether numbers are spread as hours would be, like 0, 6, 12 and 18."""
+    steps = np.diff(np.unique(parse_numbers(cells[:SAMPLE_ROWS], EITHER_MARK).values))
+    return len(steps) > 2 and bool((steps == 24 / (len(steps) + 1)).all())
+
+
+def _comes_round(cells: pa.Array) -> bool:
+    size = len(pc.unique(cells[:SAMPLE_ROWS]))
+    return 1 < size < 10 and cells[: 8 * size] == cells[size : 9 * size]
 
 
 def _divided(chunk: Chunk, layout: Layout, column: int, why: str) -> Layout:

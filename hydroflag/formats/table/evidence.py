@@ -17,7 +17,7 @@ SAMPLE_ROWS = 200
 MAX_CANDIDATES = 30
 _CLOCK = (
     r"^\d\d?(:\d\d|:\d\d?:\d\d?([.,]\d+)?)( ?[AaPp](\.?[Mm]\.?)?)?( [A-Z]{3,4})?$"
-    r"|^\d\d? ?[AP]M\b"
+    r"|^\d\d? ?[AP]M\b|^\d\d?h[0-5]\d$|^\d{4} (UTC|GMT)$"
 )
 _DECIMAL = re.compile(r" *-?\d+[.,]\d+")
 PAST_MIDNIGHT = r"[ T](0?[1-9]|[12]\d):|:(0[1-9]|[1-5]\d)"

@@ -54,13 +54,10 @@ from hydroflag.formats.table.stated import (
     with_proven_time,
     with_stated_roles,
 )
+from hydroflag.formats.table.time_choice import choose_time
 from hydroflag.formats.table.time_evidence import (
-    finest_dates,
-    fuller_time,
     half_of_day,
-    has_better_time,
     holds_digit_dates,
-    parts_in_cells,
     zones_in,
 )
 from hydroflag.formats.table.zones import zone_in_name
@@ -183,29 +180,14 @@ def _keys(
         stated["ignore"] = stated.get("ignore", []) + stated.get("time", [])
         stated["time"], pattern = [len(names) - 1], ""
         time = {"time": len(names) - 1}
-    elif time and not (alone or pattern or "time" in stated) and has_better_time(chunk, time):
-        time = {}
     layout = Layout(time, best(names, Role.STATION), best(names, Role.ZONE))
     layout.sensor = next(iter(stated.get("sensor", ())), None)
-    if "date" in time and len(time) > 1 and not re.search("%[HI]| ", pattern):
+    if not (alone or "time" in stated or (pattern and time)):
+        layout = _with_time_in_cells(chunk, layout, names, stated_pattern=bool(pattern))
+    if "date" in layout.time and len(layout.time) > 1 and not re.search("%[HI]| ", pattern):
         layout.date_format = pattern
     else:
-        layout.time_format = pattern
-    if not (layout.time or alone):
-        column = finest_dates(chunk)
-        if column is not None:
-            refuse_list_of_stations(chunk, column)
-        layout.time = parts_in_cells(chunk) if column is None else {"time": column}
-        layout = layout if layout.time or pattern else with_proven_time(chunk, layout)
-        for other in range(len(names) if column is not None else 0):  # such as a period's end
-            if holds_digit_dates(chunk.columns[other]):
-                names[other] = Name(Role.IGNORED)
-        places = layout.time.values()  # their headings may be labels for the others
-        for own in range(min(places, default=0), max(places, default=-1) + 1):
-            names[own] = Name(Role.IGNORED)
-        layout.station = best(names, Role.STATION)
-        titles = ", ".join(_title(chunk, i) for i in layout.time.values())
-        layout.notices.append(f"Times were taken from column {titles}.")
+        layout.time_format = layout.time_format or pattern
     if not layout.time:
         reason = f"there is no time column among {listed(chunk.names)}, by heading or by cells"
         raise NoTableError(reason, chunk.header_line)
@@ -218,12 +200,6 @@ def _keys(
             if layout.station is not None:
                 title = _title(chunk, layout.station)
                 layout.notices.append(f"{title} tells the rows apart; it was read as the station.")
-        if "time" not in stated and not layout.time_format:
-            keys = [i for i in (layout.station, best(names, Role.VARIABLE)) if i is not None]
-            if (fuller := fuller_time(chunk, layout.time, keys)) != layout.time:
-                layout.time, clock = fuller, fuller.get("time", fuller.get("hour", 0))
-                what = "Times of day" if len(fuller) > 1 else "Times"
-                layout.notices.append(f"{what} were taken from {_title(chunk, clock)}.")
         if not layout.time_format:
             layout.time |= half_of_day(chunk, layout.time)
         if layout.zone is None:
@@ -237,6 +213,29 @@ def _keys(
         layout = with_count_or_date(chunk, layout)
         refuse_tables_side_by_side(chunk, layout)
     layout.zone_name = chunk.facts.zone or None
+    return layout
+
+
+def _with_time_in_cells(
+    chunk: Chunk, layout: Layout, names: list[Name], stated_pattern: bool
+) -> Layout:
+    """Complete or replace the time that the headings name, and correct `names` to match."""
+    named, series = layout.time, (layout.station, best(names, Role.VARIABLE))
+    layout.time = choose_time(chunk, named, [i for i in series if i is not None])
+    if not (layout.time or stated_pattern):
+        layout = with_proven_time(chunk, layout)
+    places = sorted(layout.time.values())
+    if not places or places == sorted(named.values()):
+        return layout
+    if not named and len(places) == 1:
+        refuse_list_of_stations(chunk, places[0])
+    for column, cells in enumerate(chunk.columns):  # such as a period's end
+        among = "year" in layout.time and not named and places[0] < column < places[-1]
+        if column in places or among or (not named and holds_digit_dates(cells)):
+            names[column] = Name(Role.IGNORED)
+    layout.station = best(names, Role.STATION)  # a time's heading may be a label for the others
+    titles = ", ".join(_title(chunk, i) for i in layout.time.values())
+    layout.notices.append(f"Times were taken from column {titles}.")
     return layout
 
 

@@ -304,6 +304,7 @@ def _classified(headings: tuple[str, ...]) -> list[Name]:
         )
         if _year_last(keys[max(column - 3, 0) : column]):
             rank = 3
+        rank = 0 if key in _SHORT_PARTS[0].split() and names[column].role is Role.OTHER else rank
         least = key == "min" and "max" in keys
         if rank < len(TIME_PARTS) and key in _SHORT_PARTS[rank].split() and not least:
             names[column] = Name(Role.TIME_PART, rank)
@@ -325,6 +326,12 @@ def may_name_day(heading: str) -> bool:
         or name.role is Role.DAY_OF_YEAR
         or key_of(heading) in _spellings(_EXACT["day"].rank)
     )
+
+
+def may_name_clock(heading: str) -> bool:
+    """Whether a heading ends in a word for the time or the hour, as `Obs Time` does."""
+    last = "".join(words_of(heading)[-1:])
+    return classify(last).role is Role.TIME or last in _spellings(_EXACT["hour"].rank)
 
 
 def _year_last(keys: Sequence[str]) -> tuple[int, ...]:

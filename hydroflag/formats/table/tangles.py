@@ -17,7 +17,7 @@ from hydroflag.formats.table.evidence import holds_text, sample_of, times_of_row
 from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers, plain_numbers
 from hydroflag.formats.table.stamps import NO_TIME
-from hydroflag.formats.table.time_evidence import finest_dates
+from hydroflag.formats.table.time_choice import choose_time
 from hydroflag.schemas.errors import UnreadableError
 from hydroflag.schemas.layout import Columns
 from hydroflag.schemas.times import DAY, HOUR
@@ -188,10 +188,10 @@ def refuse_tangled(chunk: Chunk, rows: Rows, layout: Layout) -> None:
         reason = f"{cause}; say whether {title} is part of the time, or a sensor"
         time = [str(i + 1) for i in (*layout.time_columns, part)]
         raise UnreadableError(reason, line, columns=Columns(time=time))
-    finest = finest_dates(chunk)
-    if finest is not None and finest not in layout.time.values():
-        reason = f"{cause}; say whether {quoted(chunk.names[finest])} holds their times"
-        raise UnreadableError(reason, line, columns=Columns(time=[str(finest + 1)]))
+    finest = Layout(choose_time(chunk, {}, [])).time_columns
+    if finest and finest[0] not in layout.time.values():
+        reason = f"{cause}; say whether {quoted(chunk.names[finest[0]])} holds their times"
+        raise UnreadableError(reason, line, columns=Columns(time=[str(i + 1) for i in finest]))
     if stacked and chunk.separator and rows.restarts[0] >= _FEWEST_STEPS > len(rows.restarts):
         reason = f"{cause}, and the times start again here; {_OWN_FILE}"
         raise UnreadableError(reason, line, last_row=line - 1)
