@@ -12,7 +12,7 @@ PARTS = [("Year", "Month", "Day", "Hour"), ("tahun", "bulan", "hari", "jam")]
 OTHERS = [
     {"Created": lambda time: "2021-03-15 10:22:01"},
     {"dipasang": lambda time: "1987-06-15"},
-    {"tgl_lab": lambda time: f"{time + timedelta(days=9):%Y-%m-%d}"},
+    {"Analysed": lambda time: f"{time + timedelta(days=9):%Y-%m-%d}"},
     {"Year": lambda time: f"{time:%Y}", "Month": lambda time: f"{time:%m}"},
     {"DOY": lambda time: f"{time:%j}"},
     {"Duration": lambda time: "0:15"},

@@ -330,7 +330,7 @@ def test_cut_xml_keeps_the_points_before_the_cut(attempt):
     [
         ("#SANR1|*|LAYOUT(timestamp,forecast,member,value)|*|\n", "not that of a measured series"),
         ('{"error_num": 126, "error_msg": "No data within period"}', "No data within period"),
-        ("<html><body>Not found</body></html>", "XML or a web page"),
+        ("<html><body>Not found</body></html>", "a web page"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><Body_xle>&b;</Body_xle>', "DOCTYPE"),
         ("a " * 600_000, "too long for a header"),
         ("<Body_xle>" + "<a>" * 300, "nested more than 200"),

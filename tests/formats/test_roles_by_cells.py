@@ -327,9 +327,11 @@ def test_numbered_stations_after_a_date_are_not_its_hours(attempt):
     assert outcome.error or {time[11:] for time in outcome["time"]} == {"00:00:00"}
 
 
-def test_ids_that_come_back_only_now_and_then_are_stations(read):
-    lines = (f"{time},W{n % 20:03},{n % 20}.5\n" for n, time in enumerate(times(30, 7)))
-    assert len(set(read("time,ID,h\n" + "".join(lines))["station"])) == 20
+@pytest.mark.parametrize(("level", "stations"), [("{code}.{n:03}", 20), ("1.{n:03}", 1)])
+def test_ids_that_come_back_are_stations_if_each_has_its_own_level(read, level, stations):
+    cells = (f"W{n % 20:03}," + level.format(code=n % 20, n=n) for n in range(30))
+    lines = (f"{time},{own}\n" for time, own in zip(times(30, 7), cells, strict=True))
+    assert len(set(read("time,ID,h\n" + "".join(lines))["station"])) == stations
 
 
 def test_a_depth_leaves_one_column_for_a_long_tables_values(read):
@@ -356,16 +358,71 @@ def test_an_envelope_around_numbers_with_no_times_is_refused(attempt):
 
 
 @pytest.mark.parametrize(
-    "body",
+    ("header", "row", "minutes", "series"),
     [
-        "<table><tr><th>time<th>h" + rows(f"<tr><td>{ISO}<td>$a") + "</table>",
-        "<pre>time,h\n" + rows(f"{ISO},$a") + "</pre>",
+        ("Date,Obs time,h,Transmitted", "%Y-%m-%d,%H:%M,$a,%Y-%m-%d %H:17", 60, 1),
+        ("Read at,Calibrated,h", f"{ISO},2020-%m-%d %H:%M,$a", 1440, 1),
+        ("Date,Gallons per hour,h", "%Y-%m-%d,12%d,$a", 1440, 2),
+        ("when,clock,storage", "%Y-%m-%d,%H:%M,420%H", 60, 1),
     ],
-    ids=["table", "pre"],
 )
-def test_a_table_in_a_web_page_is_read(read, body):
-    assert read(f"<html>\n<body>\n{body}</body></html>")["time"] == [*map(str, times())]
+def test_other_times_and_numbers_leave_the_time_alone(read, header, row, minutes, series):
+    outcome = read(f"{header}\n" + rows(row, 20, minutes))
+    assert outcome["time"] == [str(time) for time in times(20, minutes) for _ in range(series)]
+
+
+def test_a_months_wettest_day_is_not_its_time(read):
+    lines = (f"2021,{month},88,2021-{month:02}-17\n" for month in range(1, 13))
+    assert read("Year,Month,rain,Wettest\n" + "".join(lines))["time"][1] == "2021-02-01 00:00:00"
 
 
 def test_a_zone_in_brackets_after_a_time_is_used(read):
     assert read("time,h\n2021-03-14 09:00:00 [UTC-07:00],1\n")["time"] == ["2021-03-14 16:00:00"]
+
+
+@pytest.mark.parametrize(
+    "top", ["time (days since 1950-01-01),h", "# time: days since 1950-1-1 00:00\ntime,h"]
+)
+def test_counts_start_from_the_origin_that_the_file_states(read, top):
+    outcome = read(f"{top}\n26735.0,1\n26735.04167,2\n")
+    assert outcome["time"] == ["2023-03-14 00:00:00", "2023-03-14 01:00:00"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,h\n3761596800,1\n3761600400,2\n", "cannot be read"),
+        ("Water Year,Month,Day,h\n" + rows("%Y,%m,%d,$a", 20, 1440), "may not start in January"),
+        ("site,time,h\nMill,2021-03-13 00:00,1\n" + rows(f"-do-,{ISO},$a"), "ditto mark"),
+        ("date,slot,h\n" + rows("%Y-%m-%d,DH%H00,$a", 96), "share each time"),
+    ],
+    ids=["seconds since 1904", "water year", "ditto", "coded hours"],
+)
+def test_what_would_be_misread_is_refused(attempt, text, cause):
+    assert cause in str(attempt(text).error)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Ngày,Giờ,h", "%d/%m/%Y,%-Hh,$a"),
+        ("Datum,Uhrzeit,h", "%d.%m.%Y,%H.%M Uhr,$a"),
+        ("Date (local),Time (UTC),Time (local),h", "%Y-%m-%d,07:30,%H:%M,$a"),
+        ("DateTime,h (m),T (C)", "%m/%d/%Y,%H:%M,$a,"),
+        ("EditDate,MeasDate,h", f"2022-%m-%d %H:%M,{ISO},$a"),
+    ],
+)
+def test_the_clock_is_the_one_that_goes_with_the_date(read, header, row):
+    readings = read(f"{header}\n" + rows(row)).of("variable", "time", "value")
+    assert [own[1] for own in readings if own[0] == "h" and own[2]] == [*map(str, times())]
+
+
+def test_numbered_units_are_no_units_of_measure(read):
+    outcome = read("time,Unit,Flow (cfs)\n" + rows(f"{ISO},1,$a\n{ISO},2,$b"))
+    assert set(outcome["unit"]) == {"cfs"}
+    assert len(series_of(outcome)) == 2
+
+
+def test_thousands_written_with_a_k_are_not_read_as_ones(read):
+    outcome = read("time,h\n" + rows(f"{ISO},930", 5) + rows(f"{ISO},1.17 K", 2, days_later=1))
+    assert (outcome["value"], outcome.rejected_lines) == ([930] * 5, [7, 8])

@@ -1,27 +1,21 @@
-"""XML in no known format, whose readings are found as in nested JSON; or a page with a table."""
+"""XML in no known format, whose readings are found as those of nested JSON are."""
 
 import re
 from collections.abc import Iterator
 
-from hydroflag.formats.syntax.delimited import delimited_chunks
 from hydroflag.formats.syntax.markup import as_objects
 from hydroflag.formats.syntax.nested import nested_chunks, timed_runs
-from hydroflag.formats.syntax.pages import table_in_page
 from hydroflag.formats.syntax.source import Format, Source
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.schemas.errors import NoTableError
 
 
 def _chunks(source: Source) -> Iterator[Chunk]:
-    if re.search(r"(?i)<(!doctype )?html", source.head[:2000]):
-        with table_in_page(source) as table:
-            if re.search(r"\d", table.head):
-                yield from delimited_chunks(table.blocks(), stated=source.options.layout)
-                return
-    elif timed_runs(document := as_objects(source))[0]:
-        yield from nested_chunks([document], source.options.columns)
-        return
-    raise NoTableError("the file is XML or a web page, with no run of times and values")
+    if re.search(r"(?i)<(!doctype )?html", source.head[:1000]):
+        raise NoTableError("the file is a web page; if it shows a table, save that as CSV")
+    if not timed_runs(document := as_objects(source))[0]:
+        raise NoTableError("the file is XML, with no run of times and values")
+    return nested_chunks([document], source.options.columns)
 
 
 def _accepts(source: Source) -> bool:

@@ -1,12 +1,18 @@
 """Fitting a line of headings to the rows below it, where the two do not divide alike."""
 
 import re
-from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from collections.abc import Sequence
 
 from hydroflag.formats.syntax.header import column_spans, trimmed
 from hydroflag.formats.table.dates import looks_like_date, looks_like_time
-from hydroflag.formats.table.names import Role, classify, is_unit, names_time
+from hydroflag.formats.table.names import (
+    Role,
+    classify,
+    is_quantity,
+    is_unit,
+    names_time,
+    split_unit,
+)
 from hydroflag.formats.table.numbers import is_blank, looks_like_number
 
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*")
@@ -24,12 +30,19 @@ def fitted_names(
         filled = list(filter(None, cells))
         if len(filled) == widths[-1] < len(trimmed(cells)) > max(map(len, rows)):
             return filled
+    if at is not None and max(map(len, rows)) > len(cells) > at + 1:
+        measured = is_quantity(cells[at + 1]) or split_unit(cells[at + 1])[1]
+        clocks = _cells(rows, at + 1)
+        if measured and clocks and all(map(_CLOCK.fullmatch, clocks)):  # one heading is over both
+            return [*cells[:at], f"date ({cells[at]})", "time", *cells[at + 1 :]]
     if usual > len(cells):
         if usual == len(cells) + 1 and all(_has_row_name(row, at or 0) for row in rows):
             return ["", *cells]
         # A surplus number may be the decimals of the one before it, but a word is a remark.
         surplus = (cell for row in rows for cell in row[len(cells) :])
-        values = (looks_like_number(cell) or (cell and is_blank(cell)) for cell in surplus)
+        values = (
+            looks_like_number(cell) or (cell.isalpha() and is_blank(cell)) for cell in surplus
+        )
         if at is None or any(values) or not _is_time(rows, at):
             return None
         return cells + [""] * (widths[-1] - len(cells))
@@ -54,9 +67,11 @@ def with_lines_above(names: Sequence[str], lines: Sequence[Sequence[str]]) -> Se
     for above in reversed(lines[-2:] if len({*names}) < len(names) else []):
         if len(above) != len(names) or any(is_unit(a) or looks_like_number(a) for a in above[1:]):
             break
-        # A blank belongs to the cell on its left, which spans several columns.
-        merged: Iterable[str] = accumulate(list(above[1:]), lambda left, own: own or left)
-        joined[1:] = (f"{a} {b}".strip() for a, b in zip(merged, joined[1:], strict=True))
+        upper = ""
+        for column, own in enumerate(above[1:], 1):
+            # A cell may span several columns, of which only those that repeat need its words.
+            upper = own or upper * (names.count(names[column]) > 1)
+            joined[column] = f"{upper} {joined[column]}".strip()
         pairs = zip(names, joined, strict=True)
         kept = (not a or classify(a).role is classify(b).role for a, b in pairs)
         if len({*joined}) == len(joined) and not above[0] and all(kept):

@@ -73,7 +73,8 @@ def heads_like(cells: Sequence[str], header: Header) -> bool:
     """Whether the cells are headings that name a time, perhaps only as `header` does."""
     own = slice(header.time_column, header.time_column + 1)
     same = header.line and cells[own] == header.names[own] and re.search(r"\w", "".join(cells[own]))
-    return is_named_header(cells) or bool(same and trimmed(cells)[1:] and not _has_date(cells))
+    named = any(cell and not is_unit(cell) for cell in cells[own.stop :])
+    return is_named_header(cells) or bool(same and named and not _has_date(cells))
 
 
 def with_rows_below(header: Header, below: Sequence[str], first_row: int | None = None) -> Header:

@@ -21,6 +21,7 @@ from hydroflag.formats.table.names import (
     classify,
     is_quantity,
     key_of,
+    names_quantity,
     names_time,
     says_nothing,
 )
@@ -55,7 +56,10 @@ def nested_chunks(documents: Iterable[Any], columns: Columns) -> Iterator[Chunk]
 def _refuse_envelope(rows: list[Any]) -> None:
     """Refuse rows that only wrap a longer list of numbers, which are the readings."""
     for row in rows[:_SAMPLE]:
-        for key, cell in _flat(row).items() if isinstance(row, dict) else ():
+        cells = _flat(row) if isinstance(row, dict) else {}
+        if any(names_quantity(key) for key, cell in cells.items() if not isinstance(cell, list)):
+            continue
+        for key, cell in cells.items():
             numbers = isinstance(cell, list) and all(looks_like_number(str(c)) for c in cell[:9])
             if numbers and len(cell) > max(len(rows), 8):
                 raise UnreadableError(f"the numbers under {quoted(key)} have no times beside them")

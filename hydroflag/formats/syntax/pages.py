@@ -1,7 +1,4 @@
-"""A web page's table rows as tab-separated text, and its preformatted text.
-
-Nothing is fetched or run.
-"""
+"""A web page's table rows as tab-separated text. Nothing is fetched or run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,26 +15,21 @@ class _Rows(HTMLParser):
         super().__init__()
         self.lines: list[str] = []
         self.cells: list[list[str]] = []  # of the row that is still open
-        self._as_typed = False
 
     def handle_starttag(self, tag: str, attrs: object) -> None:
-        self._as_typed |= tag == "pre"
         if tag == "tr":
             self.handle_endtag(tag)
         elif tag in ("td", "th"):
             self.cells.append([])
 
     def handle_endtag(self, tag: str) -> None:
-        self._as_typed &= tag != "pre"
         if tag in ("tr", "table") and self.cells:
             texts = (" ".join("".join(cell).split()).replace('"', "'") for cell in self.cells)
             self.lines.append("\t".join(texts) + "\n")
             self.cells = []
 
     def handle_data(self, data: str) -> None:
-        if self._as_typed:
-            self.lines.append(data)
-        elif self.cells:
+        if self.cells:
             self.cells[-1].append(data)
 
 

@@ -54,9 +54,8 @@ def _is_code(chunk: Chunk, layout: Layout, series: Series) -> bool:
     if not matches(top, r"^\d{1,15}$").all():
         return False
     numbers = top.cast(pa.int64()).to_numpy()
-    steps = np.diff(numbers)
-    counts = steps.min() > 0 and (steps == 1).mean() > 0.8
-    return bool(counts) or (not steps.any() and numbers[0] > (9999 if chunk.keyed else 100))
+    steps = set(numbers[1:] - numbers[:-1])
+    return steps == {1} or (steps == {0} and numbers[0] > (9999 if chunk.keyed else 100))
 
 
 @lru_cache(maxsize=64)

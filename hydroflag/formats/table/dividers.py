@@ -40,7 +40,7 @@ from hydroflag.formats.table.stamps import holds_months
 from hydroflag.formats.table.tangles import TANGLED, Rows, missed_time_part, refuse_tangled
 from hydroflag.formats.table.time_columns import lacks_clocks
 from hydroflag.schemas.errors import UnreadableError
-from hydroflag.schemas.times import SECOND
+from hydroflag.schemas.times import DAY, SECOND
 
 # Names of columns that are there to say which place, instrument or quantity a row is from.
 _SOURCE = re.compile(
@@ -102,7 +102,8 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
         # A row number, or a second measurement, also differs between repeats: but in every row.
         # Only a list of the stations' latest readings has a name in each.
         once = {i for i in ranked if holds_text(chunk.columns[i]) and sizes[i] * (1 - share) < 1.5}
-        once |= {i for i in ranked if key_of(chunk.names[i]) == "name"}
+        if 2 * np.unique(rows.times, return_counts=True)[1].max() > count:
+            once |= {i for i in ranked if key_of(chunk.names[i]) == "name"}
         few = [i for i in ranked if i in once or sizes[i] <= min(count / 2, 10 / (1 - share))]
         tried = chain(zip(few), combinations(few[:8], 2))
         if own := next((own for own in tried if rows.clashes(own)[0] <= share / 20), None):
@@ -121,6 +122,11 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
             continue
         stacked = len(rows.restarts) and np.count_nonzero(np.diff(groups)) < size <= count / 4
         if rows.alternate(groups) and (named or stacked or rows.jump_between(groups, column)):
+            return (column,)
+    # In a short table, many stations may each report only once or twice.
+    for column in (i for i in ranked if key_of(chunk.names[i]) == "id" and sizes[i] < count):
+        groups = rows.codes([column], rows.series)
+        if not chunk.columns[column].null_count and rows.jump_between(groups, column):
             return (column,)
     return ()
 
@@ -155,12 +161,15 @@ def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: fl
     role, own = classify(name).role, next((s for s in layout.series if s.column == column), None)
     is_depth = DEPTH.fullmatch(key_of(name))
     if role is Role.UNIT:  # one that has blanks follows the gaps in its own series
-        return tangled and layout.variable is None and holds_text(cells) and not cells.null_count
+        return tangled and layout.variable is None and not cells.null_count
     if role in (Role.FLAG, Role.TIME_PART, Role.DAY_OF_YEAR, Role.VALUE):
         return False
     early = column < (last_time := max(layout.time.values()))
     keylike = is_depth or (early and any(each.column > last_time for each in layout.series))
     if own and (own.certain or (starts_with_decimal(cells) and not (tangled or keylike))):
+        return False
+    beside = column - last_time in (1, 2)
+    if tangled and beside and not (is_depth or (rows.times % DAY).any()) and _fills_day(cells):
         return False
     if own is None or holds_text(cells):
         return not (holds_dates(cells) or holds_clocks(cells))
@@ -175,7 +184,7 @@ def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: fl
     whole = not measured and str(cells[:1] and cells[0]).isdigit()
     if not tangled:
         return whole and (_comes_round(cells) or (share > 0 and len(pc.unique(cells)) < 10))
-    if _is_monthly(chunk, layout) or len(np.unique(rows.times)) < 3 or _fills_day(cells):
+    if _is_monthly(chunk, layout) or len(np.unique(rows.times)) < 3:
         return False
     each_second = np.median(np.diff(np.unique(rows.times))) == SECOND  # it may hold their parts
     if (whole and each_second) or (
@@ -186,9 +195,10 @@ def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: fl
 
 
 def _fills_day(cells: pa.Array) -> bool:
-    """Whether numbers are spread as hours would be, like 0, 6, 12 and 18."""
-    steps = np.diff(np.unique(parse_numbers(cells[:SAMPLE_ROWS], EITHER_MARK).values))
-    return len(steps) > 2 and bool((steps == 24 / (len(steps) + 1)).all())
+    """Whether the cells' numbers are spread as hours would be, like 0, 6, 12 and 18."""
+    found = (re.search(r"\d+", cell) for cell in pc.unique(sample_of(cells)).to_pylist())
+    steps = np.diff(np.unique([float(number[0][:9]) if number else np.nan for number in found]))
+    return len(steps) > 2 and len({*steps}) == 1 and steps[0] * (len(steps) + 1) in (24, 2400)
 
 
 def _comes_round(cells: pa.Array) -> bool:

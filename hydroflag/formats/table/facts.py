@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from hydroflag.formats.table.cells import as_it_looks
-from hydroflag.formats.table.dates import looks_like_date, order_in_heading, shown_orders
+from hydroflag.formats.table.dates import SINCE, looks_like_date, order_in_heading, shown_orders
 from hydroflag.formats.table.names import (
     SURE_UNIT,
     Role,
@@ -56,6 +56,7 @@ class Facts(NamedTuple):
     date_order: str = ""
     sensor: str = ""  # tells the table from another in the same file
     stations: tuple[str, ...] = ()  # by column, where each has its own
+    since: str = ""  # what a time counts, such as `days since 1950-01-01`
     dates: tuple[str, ...] = ()  # and years, which may say when a table of clocks starts
 
     def over(self, other: "Facts") -> "Facts":
@@ -159,6 +160,7 @@ def facts_in_lines(lines: Sequence[str], separator: str) -> Facts:
         zone=zones.pop() if len(zones) == 1 else "",
         no_data=tuple(dict.fromkeys(code for line in bare for code in _no_data(line))),
         dates=tuple(dates[:20]),
+        since=next((match[0] for match in map(SINCE.search, bare) if match), ""),
         date_order=(orders.pop() or "") if len(orders) == 1 else "",
     )
     return facts.over(prose)

@@ -11,6 +11,8 @@ from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.stated import position_of
 from hydroflag.schemas.errors import UnreadableError
 
+DITTO_MARKS = {"-do-", "-Do-", "-DO-", "ditto", "idem", "〃", '"', "''"}
+
 
 def filled_down(chunks: Iterable[Chunk], headings: Sequence[str]) -> Iterator[Chunk]:
     last: dict[str, str | None] = {}
@@ -21,7 +23,7 @@ def filled_down(chunks: Iterable[Chunk], headings: Sequence[str]) -> Iterator[Ch
                 reason = f"there is no column {quoted(heading)} to fill among {listed(chunk.names)}"
                 raise UnreadableError(reason, chunk.header_line)
             cells = as_strings(columns[column])
-            cells = pc.if_else(pc.equal(cells, ""), None, cells)
+            cells = pc.if_else(pc.is_in(cells, pa.array(["", *DITTO_MARKS])), None, cells)
             before = pa.array([last.get(heading)], pa.string())
             columns[column] = pc.fill_null_forward(pa.concat_arrays([before, cells]))[1:]
             last[heading] = columns[column][-1].as_py()

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from hydroflag.formats.table.bystanders import without_bystanders
 from hydroflag.formats.table.cells import as_it_looks, listed, quoted
 from hydroflag.formats.table.chunks import Chunk
@@ -160,14 +163,25 @@ def find_layout(chunk: Chunk, options: ReadOptions, alone: bool) -> Layout:
 
 def _as_cells_show(chunk: Chunk, names: list[Name], alone: bool) -> list[Name]:
     """Correct the roles that headings suggest. A mostly blank column is its role's last choice."""
+    wide = best(names, Role.VARIABLE) is None
     for column, (name, cells) in enumerate(zip(names, chunk.columns, strict=True)):
         if name.role in _CODED and not alone and holds_levels(chunk, column):
             names[column] = Name(Role.OTHER)
-        elif name.role is Role.TIME and not alone and holds_pattern(cells, r"^--:--"):
+        elif name.role is Role.UNIT and wide and not alone and _holds_several_numbers(cells):
+            names[column] = Name(Role.IGNORED)  # of pumps or loggers
+        elif name.role is Role.TIME and not alone and _holds_only_dashes(cells):
             names[column] = Name(Role.IGNORED)
         elif name.role in _NAMING and 2 * cells.null_count > len(chunk):
             names[column] = name._replace(rank=name.rank + 1000)
     return names
+
+
+def _holds_several_numbers(cells: pa.Array) -> bool:
+    return holds_numbers(cells) and len(pc.unique(cells.drop_null())) > 1
+
+
+def _holds_only_dashes(cells: pa.Array) -> bool:
+    return holds_pattern(cells, "^--:--") and len(pc.unique(cells)) == 1
 
 
 def _keys(
@@ -196,7 +210,7 @@ def _keys(
             layout.station = None
         if layout.station is None:  # before a day of the year, a lone code is a logger's table's
             named = bool(options.station or chunk.facts.station or "day_of_year" in layout.time)
-            layout.station = names_stations(chunk, [*layout.time.values()], named)
+            layout.station = names_stations(chunk, min(layout.time.values()), named)
             if layout.station is not None:
                 title = _title(chunk, layout.station)
                 layout.notices.append(f"{title} tells the rows apart; it was read as the station.")
@@ -282,6 +296,7 @@ def _classified(headings: tuple[str, ...]) -> Sequence[Name]:
     keys = [key_of(heading) for heading in headings]
     known, roles = set(keys), {name.role for name in names}
     measurements = sum(name.role in (Role.OTHER, Role.VALUE) for name in names)
+    zones = {zone_in_name(headings[i]) for i, name in enumerate(names) if name.role is Role.DATE}
     for column, name in enumerate(names):
         if name.role is Role.TIMESTAMP and bool(zone_in_name(headings[column])) == (
             Role.ZONE in roles
@@ -298,6 +313,8 @@ def _classified(headings: tuple[str, ...]) -> Sequence[Name]:
             names[column] = Name(Role.IGNORED)
         elif keys[column].startswith(("alti", "elev")) and _follows_position(keys, names, column):
             names[column] = Name(Role.IGNORED)  # the station's own height
+        elif name.role is Role.TIME and zones and zone_in_name(headings[column]) not in zones:
+            names[column] = name._replace(rank=name.rank + 1000)  # it is not on the date's clock
         elif keys[column] == "sensor" and Role.VALUE not in roles:
             names[column] = Name(Role.STATION, rank=100)
     return names

@@ -72,7 +72,7 @@ _SYNONYMS = {
         uid dbkey no nr num number seq sequence serial serialnumber sn scan line lat lon long lng
         latitude longitude easting northing altitude name source operator observer agency agencycd
         logger device week weekday seconds elapsed elapsedtime recnbr wateryear interpolationtype
-        interpolationcode resulttime validtime méthode continuité epsg srid
+        interpolationcode slno srno resulttime validtime méthode continuité epsg srid
         horizontalposition verticalposition""",
 }
 _EXACT = {
@@ -330,7 +330,7 @@ def may_name_day(heading: str) -> bool:
 
 def may_name_clock(heading: str) -> bool:
     """Whether a heading ends in a word for the time or the hour, as `Obs Time` does."""
-    last = "".join(words_of(heading)[-1:])
+    last = "" if "per" in (words := words_of(heading)) else "".join(words[-1:])
     return classify(last).role is Role.TIME or last in _spellings(_EXACT["hour"].rank)
 
 

@@ -12,7 +12,7 @@ from hydroflag.formats.table.time_columns import by_pattern
 from hydroflag.schemas.times import DAY, SECOND
 
 _DATES = ("Ymd", "dmY", "mdY", "ymd", "dmy", "mdy", "Yj", "jY")
-_ORDERS = (*(date + "HMS" for date in (*_DATES, "", "dm", "md")), "HMSdmY", "HMSmdY", "mY")
+_ORDERS = (*(date + "HMS" for date in (*_DATES, "", "dm", "md")), "HMSdmY", "HMSmdY", "mY", "Ym")
 _EARLIEST, _LATEST = np.array(["1800", "2100"], "datetime64[us]").astype(np.int64)
 _FEWEST_TO_PROVE = 20
 _WIDTHS = {"Y": 4, "j": 3}

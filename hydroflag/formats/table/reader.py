@@ -25,6 +25,7 @@ from hydroflag.formats.table.date_order import (
     swapped_back,
 )
 from hydroflag.formats.table.dates import ORDERS
+from hydroflag.formats.table.filling import DITTO_MARKS
 from hydroflag.formats.table.layout import chosen_from, find_layout
 from hydroflag.formats.table.meaning import Layout, Series
 from hydroflag.formats.table.names import is_quantity
@@ -356,6 +357,9 @@ def checked_codes(column: pa.Array, what: str, faults: dict[int, str]) -> pa.Dic
         rows = as_numpy(pa.array(garbled).take(codes.indices).fill_null(False))
         for row in np.flatnonzero(rows).tolist():
             faults.setdefault(row, f"the {what} has control characters in it")
+    if DITTO_MARKS.intersection(codes.dictionary.to_pylist()):
+        for row in np.flatnonzero(as_numpy(pc.is_in(codes, pa.array(DITTO_MARKS)))).tolist():
+            faults.setdefault(row, f"the {what} is a ditto mark, which `fill_down` would fill")
     return codes
 
 

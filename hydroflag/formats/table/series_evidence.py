@@ -8,7 +8,6 @@ from hydroflag.formats.table.cells import distinct, matches, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.evidence import (
     PAST_MIDNIGHT,
-    different_rows,
     holds_clocks,
     holds_dates,
     holds_pattern,
@@ -34,9 +33,8 @@ _STATION_NUMBER = r"^(?!(19|20)\d\d$)\d{4,}$"
 _BORE = ("well", "bore", "borehole", "piezometer")
 
 
-def names_stations(chunk: Chunk, time: list[int], user_named: bool) -> int | None:
+def names_stations(chunk: Chunk, first_time: int, user_named: bool) -> int | None:
     """A column of codes: under `gauge`, or repeating under `id` or no heading, or at the start."""
-    first_time = min(time)
     for column, name in enumerate(chunk.names):
         key, cells = key_of(name), chunk.columns[column]
         if name.strip().lower() in ("gauge", "gage") and holds_pattern(cells, _GAUGE):
@@ -49,14 +47,8 @@ def names_stations(chunk: Chunk, time: list[int], user_named: bool) -> int | Non
             )
         if bare and not chunk.keyed and (sample := sample_of(cells)):
             codes = len(pc.unique(cells))
-            # The id of a row never comes back at another time.
-            repeats = codes <= len(cells) / 2 or codes <= 0.8 * different_rows(
-                chunk, [column, *time]
-            )
-            if (
-                codes > user_named
-                and repeats
-                and mostly(matches(sample, r"^\pL|^\d[\w:-]{2,}$").tolist())
+            if user_named < codes <= len(cells) / 2 and mostly(
+                matches(sample, r"^\pL|^\d[\w:-]{2,}$").tolist()
             ):
                 return column
     return None
@@ -103,9 +95,9 @@ def value_among(chunk: Chunk, measured: list[int], has_units: bool) -> int | Non
     columns = ((i, chunk.columns[i]) for i in measured if chunk.columns[i].null_count < len(chunk))
     sizes = {i: len(pc.unique(cells)) for i, cells in columns if not holds_text(cells)}
     rest = [i for i in sizes if not DEPTH.fullmatch(key_of(chunk.names[i]))]
-    if len(sizes) > len(rest) == 1 and not names_quantity(chunk.names[rest[0]]):
-        return rest[0]
     most = max(sizes.values(), default=0)
+    if len(sizes) > len(rest) == 1 and sizes[rest[0]] == most > 2 * min(sizes.values()):
+        return None if names_quantity(chunk.names[rest[0]]) else rest[0]  # the other is a depth
     varied = [i for i, size in sizes.items() if not has_units or size > min(12, most / 2)]
     return varied[0] if len(varied) == 1 and "value" in key_of(chunk.names[varied[0]]) else None
 

@@ -218,6 +218,7 @@ def _counted(cells: pa.Array, alone: bool) -> Stamps:
     if not alone:
         # Modified Julian dates have five digits too, and would all fall decades from now.
         fits[0] &= numbers.min() < SERIAL_OF_1970 + time.time() / 86400 + 3650
+        fits[1] &= numbers.min() < time.time() + 3650 * 86400  # as would seconds since 1904
         if (sizes < _SCALES[0][0]).sum() > 2:  # a counter, or time since the start, passing through
             fits[0][:] = False
         usual = max(range(len(fits)), key=lambda scale: fits[scale].sum())

@@ -176,7 +176,7 @@ def refuse_tangled(chunk: Chunk, rows: Rows, layout: Layout) -> None:
     lasting = len({*times[:1000]}) > 4 and np.ptp(times) > HOUR and share >= TANGLED
     unrelated = share and np.ptp(times) > HOUR and rows.are_unrelated()
     part = missed_time_part(chunk, rows, layout)
-    if (lasting and (part or rows.disagree())) or (share >= 0.6 and len(times) > 10):
+    if (lasting and (part or rows.disagree())) or (share >= 0.75 and len(times) > 10):
         cause = f"about {round(1 / (1 - share) + 0.2):,} different rows share each time"
     elif stacked and (unrelated or (rows.alternate(runs) and rows.jump_between(runs))):
         cause = "the rows cover the same period more than once, with other values"

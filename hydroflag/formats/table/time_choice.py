@@ -17,9 +17,9 @@ from hydroflag.formats.table.evidence import (
     holds_clocks,
     holds_dates,
     holds_pattern,
+    holds_text,
     mostly,
     sample_of,
-    starts_with_decimal,
     times_of_rows,
 )
 from hydroflag.formats.table.meaning import Layout
@@ -52,6 +52,7 @@ Time = dict[str, int]  # as in `Layout.time`
 
 _ROWS = 2000  # that are parsed to try a choice
 _DAY_PARTS = ("date", "year", "month", "day", "day_of_year")
+_OTHER_CLOCK = re.compile(r"(?i)dur|dauer|\brun|sun(rise|set)|peak|\b(max|min)")
 _MAYBE_EPOCH = re.compile(r"ts|t|column1|.*(time|stamp|unix|epoch).*")
 _MONTH_HEADINGS = ("month", "yearmonth", "monthyear", "period", "monat", "maand", "mois", "mes")
 _SERIAL = r"^(3[3-9]|4\d)\d{3}(\.\d+)?$"  # a spreadsheet's days, from 1990 to 2036
@@ -71,9 +72,12 @@ def choose_time(chunk: Chunk, named: Time, series: list[int]) -> Time:
     if not day and named and _is_whole(top, named["time"]):
         day, clock = {"date": named["time"]}, {}
     if day and (_readable(top, day) or any(holds_dates(top.columns[i]) for i in day.values())):
-        time = _with_clock(chunk, top, _finer_day(chunk, top, day, named, series), clock, series)
-    else:
-        time = _best_of_all_days(chunk, top, clock, named, series) or named
+        time = _with_clock(chunk, top, day, clock, series)
+    elif not (time := _best_of_all_days(chunk, top, clock, named, series)):
+        time = named
+    day = {part: column for part, column in time.items() if part in _DAY_PARTS}
+    if day and (finer := _finer_day(chunk, top, day, time, series)):
+        time = _with_clock(chunk, top, finer, clock, series)
     if len(time) == 1 and holds_pattern(top.columns[min(time.values())], DAY_ZERO):
         title = quoted(top.names[min(time.values())])
         raise UnreadableError(f"{title} holds only times of day; say which column has the date")
@@ -106,24 +110,26 @@ def _repeats(chunk: Chunk, day: Time, series: list[int]) -> bool:
     return 4 * different_rows(chunk, [*day.values(), *series]) <= 3 * len(chunk)
 
 
-def _finer_day(chunk: Chunk, top: Chunk, day: Time, named: Time, series: list[int]) -> Time:
-    """Other columns that agree with the named day or month, and add the day, clock or zone."""
+def _finer_day(chunk: Chunk, top: Chunk, day: Time, time: Time, series: list[int]) -> Time:
+    """Other columns that agree with a time's day or month, and add the day, clock or zone."""
     monthly = day.keys() == {"year", "month"}
-    # Unless the day has several rows, a time within it may be that of its peak.
-    coarse = monthly or (len(day) == len(named) and _repeats(chunk, day, series))
-    for other in _days_in_cells(top) if coarse or "year" in day else ():
-        if {*other.values()} & {*named.values()} or _is_clerical(top, other):
+    repeats = len(day) == len(time) and _repeats(chunk, day, series)
+    for other in _days_in_cells(top) if repeats or "year" in day else ():
+        if {*other.values()} & {*time.values()} or _is_clerical(top, other):
             continue
         orders = read_stamps(top, Layout(other), None, False).clocks
         wanted = times_of_rows(top, day)
         agree = orders.astype("M8[us]").astype("M8[M]" if monthly else "M8[D]")
         agree = agree == wanted.astype("M8[us]")
+        # After a measurement, a time within the day or month may be that of its peak.
+        between = top.columns[max(day.values()) + 1 : min(other.values())]
+        coarse = repeats or (monthly and all(map(holds_text, between)))
         if coarse and agree.mean(axis=1).max() > 0.9 and (agree & (orders != wanted)).any():
             return other
-        same = len(other) == len(orders) == 1 and (orders == times_of_rows(top, named)).all()
+        same = len(other) == len(orders) == 1 and (orders == times_of_rows(top, time)).all()
         if same and "year" in day:
             return other
-    return day
+    return {}
 
 
 def _is_clerical(chunk: Chunk, day: Time) -> bool:
@@ -133,22 +139,20 @@ def _is_clerical(chunk: Chunk, day: Time) -> bool:
 def _days_in_cells(chunk: Chunk) -> list[Time]:
     """Every column or run of columns that could give the day."""
     columns = enumerate(chunk.columns)
-    days = [
-        {"date": i} for i, cells in columns if holds_dates(cells) or _holds_bare_times(chunk, i)
-    ]
+    days = [{"date": i} for i, cells in columns if holds_dates(cells) or holds_digit_dates(cells)]
     if parts := parts_in_cells(chunk):
         # A year and a month may be followed by some other small number.
         steps = np.diff(times_of_rows(next(chunk.parts(_ROWS)), parts))
         in_order = min((steps > 0).sum(), (steps < 0).sum()) <= len(steps) / 10
         days += [parts] * bool(in_order or not days)
-    return days
+    return days or [{"date": i} for i in range(len(chunk.names)) if _holds_bare_times(chunk, i)]
 
 
 def _holds_bare_times(chunk: Chunk, column: int) -> bool:
     """Whether numbers or months are times. Most need a sign in their heading, or a clock beside."""
     cells, name = chunk.columns[column], chunk.names[column]
     sample = sample_of(cells)
-    if holds_digit_dates(cells) or (column == 0 and _holds_decimal_years(cells)):
+    if column == 0 and _holds_decimal_years(cells):
         return True
     if holds_pattern(sample, r"^1\d{9}"):
         varies = len(chunk) < 3 or len(pc.unique(cells)) > 1
@@ -180,10 +184,7 @@ def _holds_decimal_years(column: pa.Array) -> bool:
 def _best_of_all_days(
     chunk: Chunk, top: Chunk, clock: Time, named: Time, series: list[int]
 ) -> Time:
-    """Of the times that tell most rows apart, the likeliest; unless another is always well before.
-
-    A station's dates tell few rows apart, and a laboratory's or a clerk's come after the reading.
-    """
+    """The first time that tells most rows apart, which a station's own dates do not."""
     days = _days_in_cells(chunk)
     days = [day for day in days if not _is_clerical(chunk, day)] or days
     times = [_with_clock(chunk, top, day, clock, series) for day in days]
@@ -193,10 +194,7 @@ def _best_of_all_days(
     fine = [own for own, size in zip(times, sizes, strict=False) if 2 * size > max(sizes)]
     best, *others = sorted(fine, key=lambda own: min(own.values())) or [{}]
     for other in others:
-        together = not any(map(starts_with_decimal, top.columns[: min(other.values())]))
-        earlier = together and _is_well_before(top, other, best)
-        if earlier or (_is_likelier(top, other, best) and not _is_well_before(top, best, other)):
-            best = other
+        best = other if _is_likelier(top, other, best) else best
     return best
 
 
@@ -215,15 +213,6 @@ def _is_likelier(top: Chunk, time: Time, other: Time) -> bool:
 
 def _speaks_of_time(heading: str) -> bool:
     return any(classify(word).role in TIME_ROLES for word in words_of(heading))
-
-
-def _is_well_before(top: Chunk, time: Time, other: Time) -> bool:
-    ours, theirs = times_of_rows(top, time), times_of_rows(top, other)
-    both = (ours != NO_TIME) & (theirs != NO_TIME)
-    if len(np.unique(ours[both] // DAY)) < 4:
-        return False
-    step = np.median(np.diff(np.unique(ours[both])))
-    return bool((theirs[both] - ours[both] > max(DAY, 1.5 * step)).mean() > 0.9)
 
 
 def _with_clock(chunk: Chunk, top: Chunk, day: Time, clock: Time, series: list[int]) -> Time:
@@ -262,16 +251,17 @@ def _has_form_of_clock(column: pa.Array) -> bool:
 def _is_clock(top: Chunk, day: Time, column: int, beside: bool) -> bool:
     """Whether a column holds clocks, as their form shows or how they step through the day."""
     name, cells = top.names[column].strip(), top.columns[column]
-    hinted = may_name_clock(name) or zone_in_name(name) == name
-    if (CLERICAL.search(name) and not beside) or re.search("(?i)dur|dauer", name):
+    zoned = zone_in_name(name) == name
+    hinted = zoned or may_name_clock(name)
+    if (CLERICAL.search(name) and not beside) or _OTHER_CLOCK.search(name):
         return False
-    if holds_clocks(cells) or (hinted and holds_pattern(cells, DIGIT_CLOCK)):
+    if holds_clocks(cells) or (zoned and holds_pattern(cells, DIGIT_CLOCK)):
         return True
     measured = names_quantity(name) or split_unit(name)[1] or DEPTH.fullmatch(key_of(name))
     spare = hinted or classify(name).role is Role.OTHER
     if measured or not spare or len(top.names) < len(day) + 2:
         return False
-    if not ((beside or hinted) and holds_pattern(cells, r"^\d{1,6}([.,]\d+)?$")):
+    if not ((beside or hinted) and holds_pattern(cells, r"^\d{1,6}([.,]\d+)?\D{0,4}$")):
         return False
     if _readable(top, day | {"time": column}) < 0.95:
         return False
@@ -279,7 +269,7 @@ def _is_clock(top: Chunk, day: Time, column: int, beside: bool) -> bool:
     steps, clocks = abs(np.diff(times[times != NO_TIME])), np.unique(times[times != NO_TIME] % DAY)
     usual = np.median(steps[steps > 0]) if steps.any() else DAY
     even = usual <= DAY / 2 and (abs(steps[steps > 0] - usual) < MINUTE).mean() > 0.8
-    all_day = len(clocks) >= 12 and abs(usual * len(clocks) / DAY - 1) < 0.05
+    all_day = len(clocks) >= 24 and abs(usual * len(clocks) / DAY - 1) < 0.05
     return holds_digit_clocks(cells) or bool(even and (hinted or all_day))
 
 

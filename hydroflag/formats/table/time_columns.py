@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from hydroflag.formats.table.cells import as_strings, distinct, matches
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.clocks import usual_clocks
+from hydroflag.formats.table.dates import SINCE
 from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.names import Role, classify_all
-from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers
+from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers, plain_numbers
 from hydroflag.formats.table.stamps import NO_TIME, SERIAL_OF_1970, Stamps, parse_stamps
 from hydroflag.formats.table.zones import (
     NO_ZONE,
@@ -46,7 +47,7 @@ def time_cells(chunk: Chunk, layout: Layout, alone: bool) -> pa.Array:
         cells = time_cells(chunk, rest, alone), chunk.columns[layout.time["half"]]
         return pc.binary_join_element_wise(*map(as_strings, cells), " ")
     if len(layout.time) == 1:
-        return chunk.columns[next(iter(layout.time.values()))]
+        return _from_stated_origin(chunk, min(layout.time.values()))
     if "time" in layout.time and pa.types.is_timestamp(chunk.columns[layout.time["time"]].type):
         typed = chunk.columns[layout.time["time"]]
         if not matches(as_strings(typed.drop_null()[:1]), DAY_ZERO).any():
@@ -84,6 +85,20 @@ def time_cells(chunk: Chunk, layout: Layout, alone: bool) -> pa.Array:
         time = time if alone else _from_decimals(_with_minutes(time))
         time = pc.replace_substring_regex(time, r"^(\d\d?)$", r"\1:00")
     return pc.binary_join_element_wise(date, time, " ")
+
+
+def _from_stated_origin(chunk: Chunk, column: int) -> pa.Array:
+    """A column's cells; as times, if the file says that they are `days since 1950-01-01`."""
+    cells, said = chunk.columns[column], (chunk.names[column], *chunk.units[column : column + 1])
+    since = SINCE.search(" ".join([*said, chunk.facts.since]))
+    if not since or since[0].lower().startswith("seconds since 1970"):  # which are known as UTC
+        return cells
+    if not (counts := plain_numbers(cells)):
+        return cells
+    size = {"s": 1, "m": 60, "h": 3600, "d": 86400}[since[1][0].lower()]
+    seconds = np.round(counts.values * size, 3 if size == 1 else 0).clip(-1e12, 1e12)
+    origin = np.datetime64(pd.Timestamp(since[2]).to_pydatetime(), "us")
+    return pa.array(origin + np.rint(seconds * SECOND).astype("m8[us]"), from_pandas=True)
 
 
 def lacks_clocks(chunk: Chunk, layout: Layout) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_strings, matches
+from hydroflag.formats.table.cells import as_strings, matches, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.dates import BARE_DIGITS
 from hydroflag.formats.table.evidence import (
@@ -26,7 +26,10 @@ from hydroflag.schemas.errors import UnreadableError
 
 _MAYBE_ZONE = ("zone", "offset", "timeoffset")
 _ZONE = r"^((UTC|GMT)?[+-]\d\d?:\d\d|(UTC|GMT)([+-]\d\d?)?|[A-Z]{1,2}[SD]T|CES?T|MES?Z)$"
-CLERICAL = re.compile("(?i)creat|modif|updat|export|download|upload|entered|receiv|analy|verif")
+CLERICAL = re.compile(
+    "(?i)creat|modif|updat|edit|export|download|upload|entered|receiv|transmit|submi|issue|analy"
+    "|verif|install|calibrat"
+)
 YEAR, _MONTH, _DAY = r"^(1[89]|2[01])\d\d$", r"^(0?[1-9]|1[0-2])$", r"^(0?[1-9]|[12]\d|3[01])$"
 _CLOCK_PARTS = {"hour": r"^([01]?\d|2[0-4])$", "minute": r"^[0-5]?\d$", "second": r"^[0-5]?\d$"}
 # The runs of columns that make a date, best first. Before a year, day and month go either way.
@@ -80,6 +83,9 @@ def parts_in_cells(chunk: Chunk) -> dict[str, int]:
             if "day" in time:
                 time.pop("day_of_year", None)
             _refuse_second_month(top, cells, time)
+            if re.search(r"(?i)water|hydro|^wy", title := top.names[time["year"]]):
+                reason = f"{quoted(title)} may not start in January; give the calendar year too"
+                raise UnreadableError(reason, chunk.header_line)
             return time
     return {}
 
