@@ -327,11 +327,11 @@ def test_numbered_stations_after_a_date_are_not_its_hours(attempt):
     assert outcome.error or {time[11:] for time in outcome["time"]} == {"00:00:00"}
 
 
-@pytest.mark.parametrize(("level", "stations"), [("{code}.{n:03}", 20), ("1.{n:03}", 1)])
-def test_ids_that_come_back_are_stations_if_each_has_its_own_level(read, level, stations):
-    cells = (f"W{n % 20:03}," + level.format(code=n % 20, n=n) for n in range(30))
+@pytest.mark.parametrize(("spread", "stations"), [(1, 20), (0, 1)])
+def test_ids_that_come_back_are_stations_if_each_has_its_own_position(read, spread, stations):
+    cells = (f"W{n % 20:03},{360 + n % 20 * spread}.5,1.{n:03}" for n in range(30))
     lines = (f"{time},{own}\n" for time, own in zip(times(30, 7), cells, strict=True))
-    assert len(set(read("time,ID,h\n" + "".join(lines))["station"])) == stations
+    assert len(set(read("time,ID,Easting,h\n" + "".join(lines))["station"])) == stations
 
 
 def test_a_depth_leaves_one_column_for_a_long_tables_values(read):

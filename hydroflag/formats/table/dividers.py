@@ -13,6 +13,7 @@ from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.evidence import (
     MAX_CANDIDATES,
     SAMPLE_ROWS,
+    different_rows,
     holds_clocks,
     holds_dates,
     holds_numbers,
@@ -123,12 +124,18 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
         stacked = len(rows.restarts) and np.count_nonzero(np.diff(groups)) < size <= count / 4
         if rows.alternate(groups) and (named or stacked or rows.jump_between(groups, column)):
             return (column,)
-    # In a short table, many stations may each report only once or twice.
-    for column in (i for i in ranked if key_of(chunk.names[i]) == "id" and sizes[i] < count):
-        groups = rows.codes([column], rows.series)
-        if not chunk.columns[column].null_count and rows.jump_between(groups, column):
-            return (column,)
-    return ()
+    ids = (i for i in ranked if key_of(chunk.names[i]) == "id")
+    return tuple(islice((i for i in ids if _has_own_details(chunk, layout, i)), 1))
+
+
+def _has_own_details(chunk: Chunk, layout: Layout, column: int) -> bool:
+    """Whether ids come back at other times with decimals of their own, such as a position."""
+    size = different_rows(chunk, [column])
+    returns = different_rows(chunk, [column, *layout.time.values()]) - size
+    details = (i for i, own in enumerate(chunk.columns) if i != column and starts_with_decimal(own))
+    return (returns > 4 and not chunk.columns[column].null_count) and any(
+        different_rows(chunk, [i]) == different_rows(chunk, [column, i]) == size for i in details
+    )
 
 
 def _marks_lesser_record(chunk: Chunk, rows: Rows, column: int) -> bool:

@@ -204,6 +204,8 @@ def _keys(
         layout.time_format = layout.time_format or pattern
     if not layout.time:
         reason = f"there is no time column among {listed(chunk.names)}, by heading or by cells"
+        if chunk.separator and not (chunk.header_line or options.layout.names):
+            reason = "no header fits the rows, and there is no time column by their cells alone"
         raise NoTableError(reason, chunk.header_line)
     if not alone:
         if "station" not in stated and is_never_filled(chunk, layout):
