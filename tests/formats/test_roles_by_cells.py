@@ -317,6 +317,11 @@ def test_daily_readings_that_could_be_hours_are_no_clock(read):
     assert outcome["time"][::2] == [*map(str, times(60, 1440))]
 
 
+def test_small_readings_padded_with_zeros_are_no_clock(read):
+    outcome = read("date,x,h\n" + rows("%Y-%m-%d,00%d,$b", 60, 1440))
+    assert outcome["time"][::2] == [*map(str, times(60, 1440))]
+
+
 def test_a_spreadsheets_clocks_with_no_date_are_refused(attempt):
     outcome = attempt("time,h\n" + rows("1899-12-30 %H:%M:%S,$a", 20))
     assert "only times of day" in str(outcome.error)

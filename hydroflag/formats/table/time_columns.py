@@ -170,7 +170,8 @@ def _from_serials(dates: pa.Array) -> pa.Array:
 
 def read_stamps(chunk: Chunk, layout: Layout, zone: tzinfo | None, alone: bool) -> Stamps:
     """Read each row's time. A cell's own offset wins, then the heading's, then a zone column's."""
-    key = (*layout.time.items(), layout.time_format, layout.date_format, zone, alone)
+    parts = layout.time.items() if len(layout.time) > 1 else layout.time.values()
+    key = (*parts, layout.time_format, layout.date_format, zone, alone)
     if key not in chunk.parsed:
         cells = time_cells(chunk, layout, alone)
         cells = by_pattern(cells, layout.time_format) if layout.time_format else cells
