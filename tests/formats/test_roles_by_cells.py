@@ -318,7 +318,8 @@ def test_daily_readings_that_could_be_hours_are_no_clock(read):
 
 
 def test_small_readings_padded_with_zeros_are_no_clock(read):
-    outcome = read("date,x,h\n" + rows("%Y-%m-%d,00%d,$b", 60, 1440))
+    lines = (f"{day:%Y-%m-%d},{n * 7 % 50:04},1.5\n" for n, day in enumerate(times(60, 1440)))
+    outcome = read("date,x,h\n" + "".join(lines))
     assert outcome["time"][::2] == [*map(str, times(60, 1440))]
 
 

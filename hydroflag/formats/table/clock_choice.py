@@ -97,7 +97,7 @@ def _is_clock(top: Chunk, day: Time, column: int, beside: bool) -> bool:
     even = usual <= DAY / 2 and (abs(steps[steps > 0] - usual) < MINUTE).mean() > 0.8
     all_day = len(clocks) >= 24 and abs(usual * len(clocks) / DAY - 1) < 0.05
     # Small readings in a fixed width, such as 0012, would all fall in an hour or two.
-    digits = holds_digit_clocks(cells) and (even or np.ptp(clocks) > DAY / 8)
+    digits = holds_digit_clocks(cells) and (usual <= DAY / 2 or np.ptp(clocks) > DAY / 8)
     return bool(digits or (even and (hinted or all_day)))
 
 
