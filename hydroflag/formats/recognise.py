@@ -54,8 +54,7 @@ def open_part(part: Member, options: ReadOptions) -> tuple[str, TableReader]:
     found = plain.FORMAT if stated else plugin or _format_of(source)
 
     def tables() -> Iterator[Chunk]:
-        raw, to_fill = found.chunks(source), options.layout.fill_down
-        for chunk in filled_down(raw, to_fill) if to_fill else raw:
+        for chunk in filled_down(found.chunks(source), options.layout.fill_down):
             pieces = with_units_taken_out(_with_partitions(chunk, part.name)).parts()
             yield from pieces if options.columns.value else (turned(own, start) for own in pieces)
 

@@ -432,3 +432,40 @@ def test_numbered_units_are_no_units_of_measure(read):
 def test_thousands_written_with_a_k_are_not_read_as_ones(read):
     outcome = read("time,h\n" + rows(f"{ISO},930", 5) + rows(f"{ISO},1.17 K", 2, days_later=1))
     assert (outcome["value"], outcome.rejected_lines) == ([930] * 5, [7, 8])
+
+
+@pytest.mark.parametrize(
+    ("top", "cells", "first"),
+    [
+        ("time (days since 1950-01-01)", "26735,5;ERR;26736,5", "2023-03-14 12:00:00"),
+        ("time (hours since 2023-03-14 00:00 -06:00)", "1;2;3", "2023-03-14 07:00:00"),
+        ("Time (Excel days since 1900-01-01)", "44999;45000;45001", "2023-03-14 00:00:00"),
+        ("time (days since 1900-01-00)", "44999;45000;45001", "2023-03-14 00:00:00"),
+        ("# age: days since 1950-01-01\ntime", "44999;45000;45001", "2023-03-14 00:00:00"),
+    ],
+)
+def test_an_origin_is_used_only_if_it_is_sound_and_the_times_own(read, top, cells, first):
+    assert read(f"{top};h\n" + cells.replace(";", ";1\n") + ";1\n")["time"][0] == first
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date,Time (GMT),Time (local),h", "%Y-%m-%d,%H:%M,07:30,$a"),
+        ("Date,WY,Month,Day,Time,h", "%Y-%m-%d,2021,%m,%d,%H:%M,$a"),
+        ("Date,h:min,h", "%Y-%m-%d,%H:%M,$a"),
+    ],
+)
+def test_a_sound_date_and_clock_are_not_set_aside(read, header, row):
+    readings = read(f"{header}\n" + rows(row)).of("variable", "time")
+    assert [time for name, time in readings if name == "h"] == [*map(str, times())]
+
+
+def test_parameters_are_kept_apart_where_no_column_is_plainly_their_value(read):
+    lines = f"{ISO},temp,$a,$b\n%Y-%m-%d %H:30,oxygen,$a,$b"
+    assert len(series_of(read("time,parameter,depth,mean\n" + rows(lines)))) == 4
+
+
+def test_ditto_marks_are_filled_down_if_stated(attempt, read):
+    text = "site,time,h\nMill,2021-03-13 00:00,1\n" + rows(f"-do-,{ISO},$a")
+    assert as_offered(read, text, attempt(text))["station"] == ["Mill"] * 61

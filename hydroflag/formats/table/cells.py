@@ -15,6 +15,8 @@ import pyarrow.compute as pc
 from hydroflag.schemas import columns
 from hydroflag.schemas.readings import TEXT
 
+DITTO_MARKS = {"-do-", "-Do-", "-DO-", "ditto", "idem", "〃", '"', "''"}
+
 
 def cell_text(cell: object) -> str | None:
     """Text that reads back as the same value. A whole number has no `.0`: it may be an id."""

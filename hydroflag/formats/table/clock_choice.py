@@ -36,7 +36,7 @@ from hydroflag.schemas.times import DAY, MINUTE, SECOND
 Time = dict[str, int]  # as in `Layout.time`
 
 DAY_PARTS = ("date", "year", "month", "day", "day_of_year")
-_OTHER_CLOCK = re.compile(r"(?i)dur|dauer|\brun|sun(rise|set)|peak|\b(max|min)")
+_OTHER_CLOCK = re.compile(r"(?i)dur|dauer|\brun|sun(rise|set)|peak|(?<![:.])\b(max|min)")
 
 
 def with_clock(chunk: Chunk, top: Chunk, day: Time, clock: Time, series: list[int]) -> Time:
@@ -81,7 +81,8 @@ def _is_clock(top: Chunk, day: Time, column: int, beside: bool) -> bool:
     hinted = zoned or may_name_clock(name)
     if (CLERICAL.search(name) and not beside) or _OTHER_CLOCK.search(name):
         return False
-    if holds_clocks(cells) or (zoned and holds_pattern(cells, DIGIT_CLOCK)):
+    padded = zoned or (hinted and holds_pattern(cells, "^0"))
+    if holds_clocks(cells) or (padded and holds_pattern(cells, DIGIT_CLOCK)):
         return True
     measured = names_quantity(name) or split_unit(name)[1] or DEPTH.fullmatch(key_of(name))
     spare = hinted or classify(name).role is Role.OTHER

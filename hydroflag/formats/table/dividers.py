@@ -93,6 +93,10 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
     sizes = {i: len(pc.unique(chunk.columns[i])) for i in islice(candidates, MAX_CANDIDATES)}
     units = {i: classify(chunk.names[i]).role is Role.UNIT for i in sizes if sizes[i] > 1}
     ranked = sorted(units, key=lambda i: (units[i], not holds_text(chunk.columns[i]), sizes[i]))
+    for column in ranked if layout.variable is None else ():
+        name, cells = chunk.names[column], chunk.columns[column]
+        if key_of(name) in ("parameter", "variable") and holds_text(cells) and not cells.null_count:
+            return (column,)
     # Only some stations may have two sensors. A logger that takes over clashes only briefly.
     affected = share and np.isin(rows.series, rows.series[rows.restarts]).sum()
     for column in ranked if share and not tangled else ():
@@ -203,7 +207,7 @@ def _may_divide(chunk: Chunk, layout: Layout, column: int, rows: Rows, share: fl
 
 def _fills_day(cells: pa.Array) -> bool:
     """Whether the cells' numbers are spread as hours would be, like 0, 6, 12 and 18."""
-    found = (re.search(r"\d+", cell) for cell in pc.unique(sample_of(cells)).to_pylist())
+    found = (re.search(r"^\d+|\d{4}", cell) for cell in pc.unique(sample_of(cells)).to_pylist())
     steps = np.diff(np.unique([float(number[0][:9]) if number else np.nan for number in found]))
     return len(steps) > 2 and len({*steps}) == 1 and steps[0] * (len(steps) + 1) in (24, 2400)
 

@@ -27,6 +27,7 @@ _REGISTER_NUMBER = re.compile(r"(?!SN|ID|FAX|TEL|PO)[A-Z]{3,5}[- ](No|Nr|Nummer)
 _ZONE_KEY = re.compile(
     r"(time|local)?(zone|offset)|tz|(utc|gmt)offset|timereference|zeit(bezug|zone)|ti[dj]d?s?zone?"
 )
+_ABOUT_COUNTS = re.compile(r"(?i)\W*time(stamp)?s?\b")
 _ABOUT_TIMES = re.compile(r"(?i)\b(time(stamp)?s?|dates|zeit\w*|tid\w*|tijd\w*|heures?)\b")
 _NOT_THEIR_ZONE = re.compile(
     r"(?i)local(?! standard)|\bnot\b|\d{4}|creat|export|download|generat|retriev|\badd\b"
@@ -56,7 +57,7 @@ class Facts(NamedTuple):
     date_order: str = ""
     sensor: str = ""  # tells the table from another in the same file
     stations: tuple[str, ...] = ()  # by column, where each has its own
-    since: str = ""  # what a time counts, such as `days since 1950-01-01`
+    since: str = ""  # a line such as `time: days since 1950-01-01`
     dates: tuple[str, ...] = ()  # and years, which may say when a table of clocks starts
 
     def over(self, other: "Facts") -> "Facts":
@@ -160,7 +161,7 @@ def facts_in_lines(lines: Sequence[str], separator: str) -> Facts:
         zone=zones.pop() if len(zones) == 1 else "",
         no_data=tuple(dict.fromkeys(code for line in bare for code in _no_data(line))),
         dates=tuple(dates[:20]),
-        since=next((match[0] for match in map(SINCE.search, bare) if match), ""),
+        since=next((line for line in bare if _ABOUT_COUNTS.match(line) and SINCE.search(line)), ""),
         date_order=(orders.pop() or "") if len(orders) == 1 else "",
     )
     return facts.over(prose)

@@ -6,12 +6,10 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_strings, listed, quoted
+from hydroflag.formats.table.cells import DITTO_MARKS, as_strings, listed, quoted
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.stated import position_of
 from hydroflag.schemas.errors import UnreadableError
-
-DITTO_MARKS = {"-do-", "-Do-", "-DO-", "ditto", "idem", "〃", '"', "''"}
 
 
 def filled_down(chunks: Iterable[Chunk], headings: Sequence[str]) -> Iterator[Chunk]:
@@ -27,4 +25,4 @@ def filled_down(chunks: Iterable[Chunk], headings: Sequence[str]) -> Iterator[Ch
             before = pa.array([last.get(heading)], pa.string())
             columns[column] = pc.fill_null_forward(pa.concat_arrays([before, cells]))[1:]
             last[heading] = columns[column][-1].as_py()
-        yield replace(chunk, columns=columns, coded={})
+        yield replace(chunk, columns=columns, coded={}) if headings else chunk

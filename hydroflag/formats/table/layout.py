@@ -298,7 +298,7 @@ def _classified(headings: tuple[str, ...]) -> Sequence[Name]:
     keys = [key_of(heading) for heading in headings]
     known, roles = set(keys), {name.role for name in names}
     measurements = sum(name.role in (Role.OTHER, Role.VALUE) for name in names)
-    zones = {zone_in_name(headings[i]) for i, name in enumerate(names) if name.role is Role.DATE}
+    clocks = {_clock_in(headings[i]) for i, name in enumerate(names) if name.role is Role.DATE}
     for column, name in enumerate(names):
         if name.role is Role.TIMESTAMP and bool(zone_in_name(headings[column])) == (
             Role.ZONE in roles
@@ -315,11 +315,15 @@ def _classified(headings: tuple[str, ...]) -> Sequence[Name]:
             names[column] = Name(Role.IGNORED)
         elif keys[column].startswith(("alti", "elev")) and _follows_position(keys, names, column):
             names[column] = Name(Role.IGNORED)  # the station's own height
-        elif name.role is Role.TIME and zones and zone_in_name(headings[column]) not in zones:
+        elif name.role is Role.TIME and clocks - {""} and _clock_in(headings[column]) not in clocks:
             names[column] = name._replace(rank=name.rank + 1000)  # it is not on the date's clock
         elif keys[column] == "sensor" and Role.VALUE not in roles:
             names[column] = Name(Role.STATION, rank=100)
     return names
+
+
+def _clock_in(heading: str) -> str:
+    return zone_in_name(heading) or "local" * ("local" in heading.lower())
 
 
 def _follows_position(keys: Sequence[str], names: Sequence[Name], column: int) -> bool:

@@ -23,7 +23,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _CENSORED = re.compile(r"([<>]=?|[≤≥])? *(.*)", re.DOTALL)
-_LETTERED = r"^-?\d+[.,]\d+ ?[A-JL-Ze*]$"  # a flag, as in `5.354M`; K may be thousands
+_LETTERED = r"^-?\d+[.,]\d+(K| ?[A-JL-Ze*])$"  # a flag, as in `5.354M`; `1.2 K` may be 1200
 _NEGATIVE = r"^(\d+[.,]\d+)-$"  # as Windows' regional settings allow
 _INFINITY = re.compile(r"[+-]?(inf|infinity)", re.IGNORECASE | re.ASCII)
 

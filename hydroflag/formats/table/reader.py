@@ -12,7 +12,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_codes, as_numpy, quoted, repeated, valid_text
+from hydroflag.formats.table.cells import (
+    DITTO_MARKS,
+    as_codes,
+    as_numpy,
+    quoted,
+    repeated,
+    valid_text,
+)
 from hydroflag.formats.table.chunks import Chunk, Chunks
 from hydroflag.formats.table.date_order import (
     DAY_FIRST,
@@ -25,7 +32,6 @@ from hydroflag.formats.table.date_order import (
     swapped_back,
 )
 from hydroflag.formats.table.dates import ORDERS
-from hydroflag.formats.table.filling import DITTO_MARKS
 from hydroflag.formats.table.layout import chosen_from, find_layout
 from hydroflag.formats.table.meaning import Layout, Series
 from hydroflag.formats.table.names import is_quantity

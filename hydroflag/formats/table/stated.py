@@ -9,7 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_it_looks, as_strings, listed, matches, quoted
+from hydroflag.formats.table.cells import (
+    DITTO_MARKS,
+    as_it_looks,
+    as_strings,
+    listed,
+    matches,
+    quoted,
+)
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.dates import parse_date
 from hydroflag.formats.table.evidence import (
@@ -127,7 +134,8 @@ def as_stated(chunk: Chunk, layout: Layout | None, options: ReadOptions) -> Stat
 
 
 def _is_written_once(cells: pa.Array) -> bool:
-    return 2 * cells.null_count >= len(cells) > 0 and cells[0].is_valid
+    left_out = [cell in ("", *DITTO_MARKS) for cell in as_strings(cells[:500]).to_pylist()]
+    return 2 * sum(left_out) >= len(left_out) > 0 and not left_out[0]
 
 
 def _joined(chunk: Chunk, columns: Iterable[int], rows: int = 500) -> pa.Array:

@@ -77,6 +77,9 @@ def choose_time(chunk: Chunk, named: Time, series: list[int]) -> Time:
     day = {part: column for part, column in time.items() if part in DAY_PARTS}
     if day and (finer := _finer_day(chunk, top, day, time, series)):
         time = with_clock(chunk, top, finer, clock, series)
+    if "year" in time and re.search(r"(?i)water|hydro|^wy", title := top.names[time["year"]]):
+        reason = f"{quoted(title)} may not start in January; give the calendar year too"
+        raise UnreadableError(reason, top.header_line)
     if len(time) == 1 and holds_pattern(top.columns[min(time.values())], DAY_ZERO):
         title = quoted(top.names[min(time.values())])
         raise UnreadableError(f"{title} holds only times of day; say which column has the date")
@@ -126,8 +129,13 @@ def _is_clerical(chunk: Chunk, day: Time) -> bool:
 
 def _days_in_cells(chunk: Chunk) -> list[Time]:
     """Every column or run of columns that could give the day."""
-    columns = enumerate(chunk.columns)
-    days = [{"date": i} for i, cells in columns if holds_dates(cells) or holds_digit_dates(cells)]
+    days = [
+        {"date": i}
+        for i, (name, cells) in enumerate(zip(chunk.names, chunk.columns, strict=True))
+        if holds_dates(cells)
+        or holds_digit_dates(cells)
+        or (_MAYBE_EPOCH.fullmatch(key_of(name)) and _holds_epochs(cells))
+    ]
     if parts := parts_in_cells(chunk):
         # A year and a month may be followed by some other small number.
         steps = np.diff(times_of_rows(next(chunk.parts(_ROWS)), parts))
@@ -143,9 +151,8 @@ def _holds_bare_times(chunk: Chunk, column: int) -> bool:
     sample = sample_of(cells)
     if column == 0 and _holds_decimal_years(cells):
         return True
-    if holds_pattern(sample, r"^1\d{9}"):
-        varies = len(chunk) < 3 or len(pc.unique(cells)) > 1
-        return varies and bool(_MAYBE_EPOCH.fullmatch(key_of(name)) or _holds_whole_minutes(cells))
+    if _holds_whole_minutes(cells):
+        return True
     # A logger's number or a station's could pass for a serial date, but would not go up by days.
     serial = holds_pattern(sample, _SERIAL) and len(days := pc.unique(sample)) > 1
     serial = serial and mostly((abs(np.diff(parse_numbers(days, ".").values)) <= 31).tolist())
@@ -157,9 +164,15 @@ def _holds_bare_times(chunk: Chunk, column: int) -> bool:
     return key_of(name) in _MONTH_HEADINGS and holds_months(cells)
 
 
+def _holds_epochs(column: pa.Array) -> bool:
+    varies = len(column) < 3 or len(pc.unique(column)) > 1
+    return varies and holds_pattern(sample_of(column), r"^1\d{9}")
+
+
 def _holds_whole_minutes(column: pa.Array) -> bool:
+    """Whether a column holds seconds since 1970 that all fall on a minute."""
     cells = pc.unique(sample_of(column)).to_pylist()
-    return len(cells) > 9 and all(len(c) == 10 and c.isdigit() and not int(c) % 60 for c in cells)
+    return len(cells) > 9 and all(re.fullmatch(r"1\d{9}", c) and not int(c) % 60 for c in cells)
 
 
 def _holds_decimal_years(column: pa.Array) -> bool:

@@ -15,7 +15,7 @@ from hydroflag.formats.table.clocks import usual_clocks
 from hydroflag.formats.table.dates import SINCE
 from hydroflag.formats.table.meaning import Layout
 from hydroflag.formats.table.names import Role, classify_all
-from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers, plain_numbers
+from hydroflag.formats.table.numbers import EITHER_MARK, parse_numbers
 from hydroflag.formats.table.stamps import NO_TIME, SERIAL_OF_1970, Stamps, parse_stamps
 from hydroflag.formats.table.zones import (
     NO_ZONE,
@@ -24,7 +24,7 @@ from hydroflag.formats.table.zones import (
     zone_in_name,
     zone_offset,
 )
-from hydroflag.schemas.times import SECOND
+from hydroflag.schemas.times import SECOND, format_offset
 
 _TIME_OF_DAY = r"^(\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[A-Za-z. ]+)?( ?[+–-] ?[\d:]+)?|[\d.h]{1,8})$"
 _AT_MIDNIGHT = "Dates with no time of day were read as their midnight."
@@ -90,15 +90,19 @@ def time_cells(chunk: Chunk, layout: Layout, alone: bool) -> pa.Array:
 def _from_stated_origin(chunk: Chunk, column: int) -> pa.Array:
     """A column's cells; as times, if the file says that they are `days since 1950-01-01`."""
     cells, said = chunk.columns[column], (chunk.names[column], *chunk.units[column : column + 1])
-    since = SINCE.search(" ".join([*said, chunk.facts.since]))
-    if not since or since[0].lower().startswith("seconds since 1970"):  # which are known as UTC
+    since = SINCE.search(text := " ".join([*said, chunk.facts.since]))
+    # These two are known by their size. A spreadsheet's days are two more than it says.
+    if not since or re.search("(?i)seconds since 1970|excel|serial", text):
         return cells
-    if not (counts := plain_numbers(cells)):
+    origin = pd.to_datetime(since[2], errors="coerce")
+    counts = parse_numbers(cells, EITHER_MARK).values
+    if pd.isna(origin) or 2 * np.isfinite(counts).sum() < len(cells) - cells.null_count:
         return cells
     size = {"s": 1, "m": 60, "h": 3600, "d": 86400}[since[1][0].lower()]
-    seconds = np.round(counts.values * size, 3 if size == 1 else 0).clip(-1e12, 1e12)
-    origin = np.datetime64(pd.Timestamp(since[2]).to_pydatetime(), "us")
-    return pa.array(origin + np.rint(seconds * SECOND).astype("m8[us]"), from_pandas=True)
+    seconds = np.round(counts * size, 3 if size == 1 else 0).clip(-1e12, 1e12)
+    times = origin.as_unit("us").to_datetime64() + np.rint(seconds * SECOND).astype("m8[us]")
+    zone = origin.tz and format_offset(origin.utcoffset() // pd.Timedelta(minutes=1))
+    return pa.array(times, from_pandas=True).cast(pa.timestamp("us", zone))
 
 
 def lacks_clocks(chunk: Chunk, layout: Layout) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hydroflag.formats.table.cells import as_strings, matches, quoted
+from hydroflag.formats.table.cells import as_strings, matches
 from hydroflag.formats.table.chunks import Chunk
 from hydroflag.formats.table.dates import BARE_DIGITS
 from hydroflag.formats.table.evidence import (
@@ -83,9 +83,6 @@ def parts_in_cells(chunk: Chunk) -> dict[str, int]:
             if "day" in time:
                 time.pop("day_of_year", None)
             _refuse_second_month(top, cells, time)
-            if re.search(r"(?i)water|hydro|^wy", title := top.names[time["year"]]):
-                reason = f"{quoted(title)} may not start in January; give the calendar year too"
-                raise UnreadableError(reason, chunk.header_line)
             return time
     return {}
 
