@@ -56,7 +56,7 @@ BARE_DIGITS = (
     r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([ T/_:-]?[0-2]\d(:?[0-5]\d){0,2})?"
 )
 SINCE = re.compile(
-    r"(?i)\b(second|minute|hour|day)s since (\d{4}-\d\d?-\d\d?"
+    r"(?i)(second|minute|hour|day)s[ ._]since[ ._](\d{4}[-/ ._]\d\d?[-/ ._]\d\d?"
     r"(?:[ T]\d\d?:\d\d[\d:.]*(?: ?(?:Z|UTC|[+-]\d\d:?\d\d)\b)?)?)"
 )
 _BARE_DIGITS = re.compile(BARE_DIGITS)

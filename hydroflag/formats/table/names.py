@@ -279,7 +279,7 @@ def classify(name: str) -> Name:
 
 def _time_name(name: str) -> Name | None:
     """A time column's name with a zone or a format beside it: `time_utc`, `Date (dd/mm/yy)`."""
-    words = words_of(re.sub(r"[(\[].*|[+-]\d[\d:]*$", "", name))
+    words = words_of(re.sub(r"[(\[].*|[+-]\d[\d:]*$", "", name.translate(_WIDE_BRACKETS)))
     kept = [word for word in words if not _TIME_SUFFIX.fullmatch(word)]
     known = _EXACT.get("".join(kept))
     if known and known.role in TIME_ROLES:

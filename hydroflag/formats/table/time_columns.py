@@ -92,9 +92,9 @@ def _from_stated_origin(chunk: Chunk, column: int) -> pa.Array:
     cells, said = chunk.columns[column], (chunk.names[column], *chunk.units[column : column + 1])
     since = SINCE.search(text := " ".join([*said, chunk.facts.since]))
     # These two are known by their size. A spreadsheet's days are two more than it says.
-    if not since or re.search("(?i)seconds since 1970|excel|serial", text):
+    if not since or re.search("(?i)seconds.since.1970|excel|serial", text):
         return cells
-    origin = pd.to_datetime(since[2], errors="coerce")
+    origin = pd.to_datetime(since[2].replace("_", "-"), errors="coerce")
     counts = parse_numbers(cells, EITHER_MARK).values
     if pd.isna(origin) or 2 * np.isfinite(counts).sum() < len(cells) - cells.null_count:
         return cells
