@@ -468,6 +468,14 @@ def test_parameters_are_kept_apart_where_no_column_is_plainly_their_value(read):
     assert len(series_of(read("time,parameter,depth,mean\n" + rows(lines)))) == 4
 
 
+def test_parameters_may_part_the_rows_together_with_another_column(read):
+    cells = "Mill,temp,$a", "Mill,oxygen,$b", "Ford,temp,1$a", "Ford,oxygen,1$b"
+    outcome = read(
+        "time,plats,parameter,low,high\n" + rows("\n".join(f"{ISO},{c},$b" for c in cells))
+    )
+    assert len(series_of(outcome)) == 8
+
+
 def test_ditto_marks_are_filled_down_if_stated(attempt, read):
     text = "site,time,h\nMill,2021-03-13 00:00,1\n" + rows(f"-do-,{ISO},$a")
     assert as_offered(read, text, attempt(text))["station"] == ["Mill"] * 61

@@ -93,10 +93,6 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
     sizes = {i: len(pc.unique(chunk.columns[i])) for i in islice(candidates, MAX_CANDIDATES)}
     units = {i: classify(chunk.names[i]).role is Role.UNIT for i in sizes if sizes[i] > 1}
     ranked = sorted(units, key=lambda i: (units[i], not holds_text(chunk.columns[i]), sizes[i]))
-    for column in ranked if layout.variable is None else ():
-        name, cells = chunk.names[column], chunk.columns[column]
-        if key_of(name) in ("parameter", "variable") and holds_text(cells) and not cells.null_count:
-            return (column,)
     # Only some stations may have two sensors. A logger that takes over clashes only briefly.
     affected = share and np.isin(rows.series, rows.series[rows.restarts]).sum()
     for column in ranked if share and not tangled else ():
@@ -116,7 +112,8 @@ def _dividing(chunk: Chunk, layout: Layout, rows: Rows, free: list[int]) -> tupl
     for column in (i for i in ranked if 2 * sizes[i] <= count and not chunk.columns[i].null_count):
         name, cells = chunk.names[column], chunk.columns[column]
         waters = _WATERS.fullmatch(key_of(name)) and holds_text(cells) and layout.station is None
-        if waters or _marks_daily_rows(chunk, layout, column):
+        variables = key_of(name) in ("parameter", "variable") and holds_text(cells)
+        if waters or variables or _marks_daily_rows(chunk, layout, column):
             return (column,)
         named = _names_source(name) or (key_of(name) in ("lat", "latitude") and _far_apart(cells))
         coded = holds_pattern(cells, r"\w{3}|^\d+$") or column < min(layout.time.values())
