@@ -265,3 +265,18 @@ def joined(
     for key in (value_bits(rows["value"]), rows["station"], rows["variable"]):
         same &= key[1:] == key[:-1]
     return _without_repeats(rows, same, words, qualifiers) if same.any() else (rows, False)
+
+
+def put_back_in_turn(rows: Rows, first_new: int) -> None:
+    """Count new rows that lie among the held ones as having come with their neighbours in time.
+
+    After a crash a broker delivers some messages again, last. That shows nothing about the clock.
+    """
+    new = rows["order"] >= first_new
+    if new.all():
+        return
+    held = np.flatnonzero(~new)
+    held = held[np.argsort(rows["time"][held], kind="stable")]
+    among = new & (rows["time"] < rows["time"][held[-1]])
+    before = rows["time"][held].searchsorted(rows["time"][among], "right") - 1
+    rows["order"][among] = rows["order"][held[before.clip(0)]]

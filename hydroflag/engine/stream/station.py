@@ -127,6 +127,8 @@ class StationBuffer:
         self.rows, amended = arrivals.joined(
             self.rows, self.words, arrival, marks.arrivals, now, qualifiers
         )
+        if now < arrival.hold_until:
+            arrivals.put_back_in_turn(self.rows, marks.arrivals)
         if first < marks.cut:
             known = np.zeros(len(self.rows), bool)
             for variable, (at, series) in self._variables().items():

@@ -46,6 +46,15 @@ def record():
     return faulty("weir", 1)
 
 
+def test_messages_delivered_again_after_a_crash_hold_back_no_verdict(known, bench, record):
+    run, lost = bench(), record.index.isin(range(620, 626))
+    run.send(record[~lost], hold=12 * SECOND)
+    run.send(record[lost], hold=12 * SECOND)
+    run.sleep(MINUTE)
+    assert run.waiting < 50  # only the last hours, though a long gap followed those messages
+    assert_same_verdicts(run.readings(ending=True), known.detect(record))
+
+
 def test_months_of_storms_and_lasting_faults_outlive_the_context(tmp_path):
     record = simulate_network(1, 150, step_minutes=60)[["time", *UNITS]].assign(station="weir")
     run = Bench(thresholds := fit(record, tmp_path / "t.json"), tmp_path / "out")
